@@ -1,5 +1,6 @@
 """Each laboratory's own statistics."""
 
+from mlv.calculation import Calculation, Rows
 from mlv.stats.blanks import method_blanks
 from mlv.stats.ical import calibrations
 from mlv.stats.ical_review import review_calibrations
@@ -15,7 +16,7 @@ from mlv.stats.mdl import MDL_SAMPLE_TYPES, mdl_by_lab
 from mlv.stats.mdl_review import review_lab_mdl
 from mlv.stats.overview import laboratories, review_laboratories
 from mlv.stats.recovery_review import review_lab_recovery, review_loq_verification
-from mlv.steps import Calculation, Rows, Step
+from mlv.steps import Step
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.detection import MB_RESULTS, MDL_LAB_RESULTS
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES

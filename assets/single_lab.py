@@ -1,11 +1,10 @@
 """One laboratory's own studies."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from functools import partial
 
 import polars as pl
 
-from mlv.fingerprint import fingerprint
+from mlv.calculation import Calculation, Rows
 from mlv.single_lab.calibration_verdicts import calibration_verdicts
 from mlv.single_lab.continuing import ccv_checks
 from mlv.single_lab.curves import calibration_curves
@@ -22,13 +21,12 @@ from mlv.single_lab.spikes import DETECTION_TYPES, SPIKE_TYPES
 from mlv.single_lab.stability import review_stability, storage_stability
 from mlv.single_lab.verification import mdl_verification, review_verification, verification_samples
 from mlv.stats.mdl import mdl_rounds
-from mlv.steps import Calculation, Rows, Step
-from mlv.study import Study
+from mlv.steps import Step
 from mlv.warehouse import Warehouse
+from mlv.workers import hand_over
 from schemas.calibration_checks import CCV_CHECKS, ICAL_CURVES, SAMPLE_OUTCOMES
 from schemas.calibration_fits import ICAL_FITS, ICAL_READBACK
 from schemas.detection import MDL_LAB_RESULTS
-from schemas.findings import FINDINGS
 from schemas.inputs import CALIBRATION_POINTS, LIMITS_IN_FORCE, MEASUREMENTS
 from schemas.settings import Settings
 from schemas.verdicts import DPR_VERDICTS, ICAL_VERDICTS, MDL_VERDICTS
@@ -42,31 +40,22 @@ from schemas.verification import (
 )
 
 
-@dataclass(frozen=True)
-class _IfChosen(Calculation):
-    """Leaves its table empty, and loads nothing, unless study.toml asks for it."""
-
-    chosen: Callable[[Settings], bool] = field(kw_only=True)
-
-    def own_fingerprint(self, study: Study) -> str:
-        return fingerprint(super().own_fingerprint(study), self.chosen(study.settings))
-
-    def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
-        if self.chosen(study.settings):
-            super().make(study, warehouse, made_from, reuse=reuse)
-        else:
-            warehouse.write(self.table, self.table.empty(), FINDINGS.empty(), made_from)
+def _has_sop(settings: Settings) -> bool:
+    return bool(settings.sop)
 
 
-class _IfOngoing(Calculation):
-    """Loads no blanks or samples while every lab is still at its initial study."""
+def _follows(rule_set: str, settings: Settings) -> bool:
+    return rule_set in chosen_rule_sets(settings)
 
-    def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
-        spikes = _Targets(SPIKE_TYPES, _VALUES).narrow(warehouse.scan(MEASUREMENTS)).collect()
-        if has_schedule(spikes, warehouse.read(MDL_VERIFICATION), study.settings):
-            super().make(study, warehouse, made_from, reuse=reuse)
-        else:
-            warehouse.write(self.table, self.table.empty(), FINDINGS.empty(), made_from)
+
+def _has_rounds(settings: Settings) -> bool:
+    return settings.mdl_procedure == REVISION_1_11
+
+
+def _is_ongoing(warehouse: Warehouse, settings: Settings) -> bool:
+    """No blanks or samples are loaded while every lab is still at its initial study."""
+    spikes = _Targets(SPIKE_TYPES, _VALUES).narrow(warehouse.scan(MEASUREMENTS)).collect()
+    return hand_over(partial(has_schedule, spikes, warehouse.read(MDL_VERIFICATION), settings))
 
 
 class _Targets(Rows):
@@ -84,12 +73,12 @@ _COLUMNS = (*_VALUES, "sample_id", "batch", "instrument", "source_file", "source
 _DETECTION = _Targets(DETECTION_TYPES, _COLUMNS)
 
 STEPS: list[Step] = [
-    _IfChosen(
+    Calculation(
         SOP_IN_FORCE,
         sop_in_force,
         {"measurements": Rows(columns=SELECTORS), "points": CALIBRATION_POINTS},
         review_sop,
-        chosen=lambda settings: bool(settings.sop),
+        only_if=_has_sop,
     ),
     Calculation(
         ICAL_FITS, calibration_fits, {"points": CALIBRATION_POINTS}, review_fits, per_lab=True
@@ -119,7 +108,7 @@ STEPS: list[Step] = [
         review_verdicts,
         per_lab=True,
     ),
-    _IfChosen(
+    Calculation(
         SAMPLE_OUTCOMES,
         sample_outcomes,
         {
@@ -130,14 +119,14 @@ STEPS: list[Step] = [
         },
         review_outcomes,
         per_lab=True,
-        chosen=lambda settings: RULE_SET in chosen_rule_sets(settings),
+        only_if=partial(_follows, RULE_SET),
     ),
-    _IfChosen(
+    Calculation(
         MDL_ROUNDS,
         mdl_rounds,
         {"measurements": Rows(["MDL_SPIKE"], _COLUMNS)},
         per_lab=True,
-        chosen=lambda settings: settings.mdl_procedure == REVISION_1_11,
+        only_if=_has_rounds,
     ),
     Calculation(
         MDL_VERIFICATION,
@@ -162,12 +151,13 @@ STEPS: list[Step] = [
         review_verdicts,
         per_lab=True,
     ),
-    _IfOngoing(
+    Calculation(
         MDL_SCHEDULE,
         mdl_schedule,
         {"measurements": _DETECTION, "verification": MDL_VERIFICATION},
         review_schedule,
         per_lab=True,
+        only_if=_is_ongoing,
     ),
     Calculation(
         STORAGE_STABILITY,
@@ -176,7 +166,7 @@ STEPS: list[Step] = [
         review_stability,
         per_lab=True,
     ),
-    _IfChosen(
+    Calculation(
         DPR_VERDICTS,
         dpr_verdicts,
         {
@@ -187,6 +177,6 @@ STEPS: list[Step] = [
         },
         review_verdicts,
         per_lab=True,
-        chosen=lambda settings: DPR in chosen_rule_sets(settings),
+        only_if=partial(_follows, DPR),
     ),
 ]

@@ -10,7 +10,8 @@ from assets.metadata import column_schema, frame_metadata, problems_metadata
 from assets.studies import Studies, progress
 from mlv.errors import InvalidTableError
 from mlv.gate import require_readable, unreadable
-from mlv.steps import Step, run_step, validate_table
+from mlv.steps import Step
+from mlv.table_check import validate_table
 from mlv.warehouse import Warehouse
 from schemas.table import Table
 
@@ -41,14 +42,14 @@ def stage_assets(
     def materialise(context: dg.AssetExecutionContext, studies: Studies) -> Iterator[Event]:
         progress.info(stage)
         force = is_partial_run(context)
-        with studies.use(context.partition_key) as (study, warehouse):
+        with studies.use(context.partition_key) as (_, warehouse):
             for step in steps:
                 table = step.table
                 key = dg.AssetKey(table.name)
                 checks = {c.name for c in context.selected_asset_check_keys if c.asset_key == key}
                 try:
                     if key in context.selected_asset_keys:
-                        computed = run_step(step, study, warehouse, force=force)
+                        computed = studies.run_step(context.partition_key, step, force=force)
                         yield _materialisation(table, warehouse, computed=computed)
                     elif SCHEMA_CHECK in checks:
                         validate_table(table, warehouse.read(table))

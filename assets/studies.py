@@ -2,21 +2,24 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
 import dagster as dg
 from pydantic import Field, PrivateAttr
 
-from assets.graph import STEPS
+from assets.graph import PHASES, STEPS
 from assets.metadata import problems_metadata
 from mlv.access import StorageError, open_warehouse, storage_faults
 from mlv.errors import StudyError, UnreadableInputError
 from mlv.input_state import InputState, input_state, wait_until_quiet
 from mlv.release.publish import current_release
+from mlv.side_by_side import SideBySide
+from mlv.steps import Step, run_step
 from mlv.study import Study
 from mlv.warehouse import Warehouse
+from mlv.workers import has_processes
 
 # The command line shows these messages. The UI has Dagster's own events.
 progress = logging.getLogger("mlv.progress")
@@ -38,6 +41,7 @@ class Studies(dg.ConfigurableResource["Studies"]):
     _context: dg.InitResourceContext = PrivateAttr()
     _cleanup: ExitStack = PrivateAttr(default_factory=ExitStack)
     _opened: dict[str, tuple[Study, Warehouse]] = PrivateAttr(default_factory=dict)
+    _under_way: dict[str, SideBySide] = PrivateAttr(default_factory=dict)
     _published_inputs: InputState | None = PrivateAttr(None)
 
     @contextmanager
@@ -45,6 +49,7 @@ class Studies(dg.ConfigurableResource["Studies"]):
         self._context = context
         with self._cleanup:
             self._cleanup.callback(self._opened.clear)
+            self._cleanup.callback(self._under_way.clear)
             yield self._as_last_published() if UNATTENDED_TAG in self._tags else self
 
     @contextmanager
@@ -63,6 +68,17 @@ class Studies(dg.ConfigurableResource["Studies"]):
             if isinstance(error, UnreadableInputError):
                 shown["problems"] = problems_metadata(error.problems)
             raise dg.Failure(str(error), shown, allow_retries=False) from error
+
+    def run_step(self, partition: str, step: Step, *, force: bool) -> bool:
+        """Within `use`. Given worker processes, a whole run starts all of the step's phase."""
+        study, warehouse = self._opened[partition]
+        if force or not has_processes():
+            return run_step(step, study, warehouse, force=force)
+        if step.table.name not in self._under_way:
+            phase = next(steps for steps in PHASES if step in steps)
+            running = self._cleanup.enter_context(closing(SideBySide(phase, study, warehouse)))
+            self._under_way.update((other.table.name, running) for other in phase)
+        return self._under_way[step.table.name].outcome(step)
 
     @property
     def _tags(self) -> Mapping[str, str]:

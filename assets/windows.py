@@ -1,5 +1,6 @@
 """Acceptance windows and the evidence for them."""
 
+from mlv.calculation import Calculation, Rows
 from mlv.criteria.evidence import window_evidence
 from mlv.criteria.further_matrices import (
     further_matrices,
@@ -11,8 +12,7 @@ from mlv.criteria.qc_sets import QC_INPUT_COLUMNS, qc_sets
 from mlv.criteria.review import review_windows
 from mlv.criteria.simultaneous import simultaneous_failure
 from mlv.criteria.windows import acceptance_windows
-from mlv.steps import Calculation, Rows, Step
-from mlv.study import Study
+from mlv.steps import Step
 from mlv.warehouse import Warehouse
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.criteria import (
@@ -23,7 +23,6 @@ from schemas.criteria import (
     WINDOW_EVIDENCE,
 )
 from schemas.detection import MDL_LAB_RESULTS
-from schemas.findings import FINDINGS
 from schemas.overview import LABORATORIES
 from schemas.vocabulary import MATRIX_SPIKES
 
@@ -35,14 +34,9 @@ _STUDY = {
 }
 
 
-class _AfterMatrixIpr(Calculation):
+def _has_matrix_ipr(warehouse: Warehouse) -> bool:
     """Most studies have no windows from a matrix IPR, and need not load their spikes again."""
-
-    def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
-        if matrix_ipr_limits(warehouse.read(ACCEPTANCE_WINDOWS)).is_empty():
-            warehouse.write(self.table, self.table.empty(), FINDINGS.empty(), made_from)
-        else:
-            super().make(study, warehouse, made_from, reuse=reuse)
+    return not matrix_ipr_limits(warehouse.read(ACCEPTANCE_WINDOWS)).is_empty()
 
 
 STEPS: list[Step] = [
@@ -56,10 +50,11 @@ STEPS: list[Step] = [
         simultaneous_failure,
         {"windows": ACCEPTANCE_WINDOWS, "evidence": WINDOW_EVIDENCE},
     ),
-    _AfterMatrixIpr(
+    Calculation(
         FURTHER_MATRICES,
         further_matrices,
         {"measurements": Rows(MATRIX_SPIKES, QC_INPUT_COLUMNS), "windows": ACCEPTANCE_WINDOWS},
         review_further_matrices,
+        only_if=_has_matrix_ipr,
     ),
 ]

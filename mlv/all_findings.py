@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
 
 import polars as pl
 
 from mlv.findings import finding, gather
 from mlv.fingerprint import fingerprint
 from mlv.study import Study
+from mlv.table_check import validate_table
 from mlv.warehouse import Warehouse
+from mlv.workers import hand_over
 from schemas.findings import FINDINGS
 from schemas.table import Table
 from schemas.vocabulary import SEVERITIES
@@ -18,6 +22,7 @@ from schemas.vocabulary import SEVERITIES
 class AllFindings:
     dependencies: Sequence[Table]
     table: Table = FINDINGS
+    reads_exports: ClassVar[bool] = False
 
     def own_fingerprint(self, study: Study) -> str:
         return fingerprint(study.settings.simulated)
@@ -28,5 +33,5 @@ class AllFindings:
             found.append(finding("info", "simulated", "This study's data is simulated."))
         gravest_first = pl.col("severity").cast(pl.Enum(SEVERITIES))
         frame = FINDINGS.conform(gather(found)).sort(gravest_first, maintain_order=True)
-        FINDINGS.validate(frame)
+        hand_over(partial(validate_table, FINDINGS, frame))
         warehouse.write(FINDINGS, frame, FINDINGS.empty(), made_from)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from threading import Lock
+from threading import RLock
 from typing import Any
 
 import duckdb
@@ -49,6 +49,21 @@ class Stored:
         return any(part.file for part in self.parts)
 
 
+@dataclass(frozen=True)
+class Excerpt:
+    """Rows of a table that any process can read: each lab's file, or else the rows themselves."""
+
+    rows: pl.DataFrame
+    files: Mapping[str | None, Path] = field(default_factory=dict)
+
+    def scan(self, labs: Sequence[str] | None = None) -> pl.LazyFrame:
+        if files := [file for lab, file in self.files.items() if labs is None or lab in labs]:
+            return pl.scan_parquet(files, glob=False)
+        if labs is None or "lab" not in self.rows.columns:
+            return self.rows.lazy()
+        return self.rows.lazy().filter(pl.col("lab").is_in(labs))
+
+
 def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
@@ -72,7 +87,7 @@ class Warehouse:
         self.is_trusted = True
         folder.mkdir(parents=True, exist_ok=True)
         self._connection = duckdb.connect(folder / WAREHOUSE_FILE)
-        self._querying = Lock()  # Batches of labs are computed in threads.
+        self._turn = RLock()  # Steps run side by side, and share the one connection.
         self._frames: dict[str, pl.DataFrame] = {}
         self._new_views: dict[str, Sequence[str]] = {}
         try:
@@ -123,7 +138,7 @@ class Warehouse:
     def discard(self, table: Table) -> None:
         """Drops a table made from files that were changing. The next run drops its new caches."""
         self.is_trusted = False
-        with self._transaction():
+        with self._turn, self._transaction():
             self._forget(table.name, self._stored.pop(table.name, None))
 
     def stored(self, table: Table) -> Stored | None:
@@ -139,17 +154,20 @@ class Warehouse:
             raise StudyError(f"{table.name} has not been made yet. Run the whole study first.")
         return record
 
-    def scan(self, table: Table, labs: Sequence[str] | None = None) -> pl.LazyFrame:
+    def excerpt(self, table: Table, labs: Sequence[str] | None = None) -> Excerpt:
         """The table, or these labs' rows of it."""
         record = self.require(table)
         if record.in_files:
             wanted = [part for part in record.parts if labs is None or part.lab in labs]
-            files = [self.folder / part.file for part in wanted if part.file]
-            return pl.scan_parquet(files, glob=False) if files else table.empty().lazy()
-        if table.name not in self._frames:
-            self._frames[table.name] = table.select(self._query(f"FROM {_quoted(table.name)}"))
-        frame = self._frames[table.name]
-        return frame.lazy() if labs is None else frame.lazy().filter(pl.col("lab").is_in(labs))
+            return Excerpt(table.empty(), {p.lab: self.folder / p.file for p in wanted if p.file})
+        with self._turn:
+            if table.name not in self._frames:
+                self._frames[table.name] = table.select(self._query(f"FROM {_quoted(table.name)}"))
+            whole = Excerpt(self._frames[table.name])
+        return whole if labs is None else Excerpt(whole.scan(labs).collect())
+
+    def scan(self, table: Table, labs: Sequence[str] | None = None) -> pl.LazyFrame:
+        return self.excerpt(table, labs).scan()
 
     def read(self, table: Table) -> pl.DataFrame:
         return self.scan(table).collect()
@@ -174,9 +192,10 @@ class Warehouse:
         parts: Sequence[Part] = (),
     ) -> None:
         """Replaces a table, its findings and its record in one transaction."""
-        with self._replacing(table, findings, Stored(fingerprint, frame.height, parts)):
-            self._run_with(frame, f"CREATE TABLE {_quoted(table.name)} AS FROM frame")
-        self._frames[table.name] = table.select(frame)
+        with self._turn:
+            with self._replacing(table, findings, Stored(fingerprint, frame.height, parts)):
+                self._run_with(frame, f"CREATE TABLE {_quoted(table.name)} AS FROM frame")
+            self._frames[table.name] = table.select(frame)
 
     def write_parts(
         self, table: Table, parts: Sequence[Part], findings: pl.DataFrame, fingerprint: str
@@ -186,7 +205,7 @@ class Warehouse:
             self.write(table, table.empty(), findings, fingerprint, parts)
             return
         record = Stored(fingerprint, sum(part.n_rows for part in parts), parts)
-        with self._replacing(table, findings, record):
+        with self._turn, self._replacing(table, findings, record):
             self.write_view(table.name, [part.file for part in parts if part.file])
 
     def write_view(self, name: str, files: Sequence[str]) -> None:
@@ -291,7 +310,7 @@ class Warehouse:
         return self._connection.execute(query).fetchall()
 
     def _query(self, query: str, *parameters: object) -> pl.DataFrame:
-        with self._querying:
+        with self._turn:
             return pl.DataFrame(self._connection.sql(query, params=parameters).to_arrow_table())
 
     def _run_with(self, frame: pl.DataFrame, query: str) -> None:

@@ -51,12 +51,12 @@ def launch() -> None:
     atexit.register(gc.freeze)
     # polars hands freed memory back to the system at once, and then pays to fault it in again.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,narenas:1,oversize_threshold:0")
-    main()
+    main(is_own_process=True)
 
 
-def main(arguments: list[str] | None = None) -> None:
+def main(arguments: list[str] | None = None, *, is_own_process: bool = False) -> None:
     try:
-        app(arguments, prog_name="mlv")
+        app(arguments, prog_name="mlv", obj=is_own_process)
     except StudyError as error:
         if isinstance(error, UnreadableInputError):
             show_problems(error.problems, stderr=True)

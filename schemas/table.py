@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal, SupportsIndex
 
 import polars as pl
 
@@ -70,6 +70,12 @@ def day(name: str, description: str) -> Column:
     return Column(name, pl.Date(), description)
 
 
+def _declared(name: str) -> Table | None:
+    from schemas.registry import TABLES  # It imports every declaration, and so this module.
+
+    return TABLES.get(name)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A table's name, grain, columns and the method behind its numbers.
@@ -86,6 +92,11 @@ class Table:
     citation: str = ""
     csv: Literal["whole", "by_matrix", "none"] = "whole"
     unique: bool = True
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """A declared table goes to another process by name, and so is the same object there."""
+        is_declared = _declared(self.name) is self
+        return (_declared, (self.name,)) if is_declared else super().__reduce_ex__(protocol)
 
     @cached_property
     def schema(self) -> pl.Schema:

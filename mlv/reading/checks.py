@@ -72,5 +72,5 @@ def deciding_rows(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def validate_rows(kind: Kind, rows: pl.DataFrame) -> None:
-    TABLES[kind].pandera.validate(rows)
+    TABLES[kind].validate(rows)
     _counted_rows(kind).validate(rows.with_columns(_counts=is_counted))

@@ -4,13 +4,13 @@ import hashlib
 import json
 import os
 import time
-import uuid
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from mlv.atomic import atomically
 from mlv.errors import StudyError
 from mlv.fingerprint import file_sha256
 
@@ -30,18 +30,6 @@ class Export:
     lab: str | None
     size: int
     sha256: str
-
-
-@contextmanager
-def atomically(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` only once it is whole."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def export_paths(folder: Path) -> list[Path]:

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import ClassVar
 
 import polars as pl
 
@@ -17,7 +19,9 @@ from mlv.reading.raw_layer import RAW_FOLDER, RawFile, load_raw, remove_others
 from mlv.reading.resubmissions import plan_resubmissions
 from mlv.reading.sample_rules import rule_key
 from mlv.study import Study
+from mlv.table_check import validate_table
 from mlv.warehouse import Warehouse
+from mlv.workers import hand_over
 from schemas.inputs import SOURCE_FILES
 from schemas.settings.reading import ReadingSettings
 from schemas.table import Table
@@ -31,6 +35,7 @@ def study_exports(study: Study) -> list[Export]:
 class Ingest:
     table: Table = SOURCE_FILES
     dependencies: Sequence[Table] = ()
+    reads_exports: ClassVar[bool] = True
 
     def own_fingerprint(self, study: Study) -> str:
         tables = ReadingSettings.referenced_files(study.settings)
@@ -45,7 +50,7 @@ class Ingest:
         exports = study_exports(study)
         raws = load_raw(study, exports, warehouse.folder, reuse=reuse)
         files = source_files(exports, raws)
-        SOURCE_FILES.pandera.validate(files)
+        hand_over(partial(validate_table, SOURCE_FILES, files))
         found = gather(
             [*file_findings(study, exports, raws, warehouse.folder), *unused_settings(study, raws)]
         )

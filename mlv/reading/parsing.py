@@ -1,6 +1,5 @@
 """Reads one export: every sheet is recognised, passed over with a reason, or reported."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
@@ -39,24 +38,17 @@ class Parsed:
 
 
 class Neighbours:
-    """Finds supporting tables in an export's folder, opening each file once at most."""
+    """Finds supporting tables among the exports of one folder, opening each file once at most."""
 
     def __init__(self, study: Study, exports: Sequence[Export]) -> None:
         self._study, self._exports = study, exports
         self._found: dict[str, list[tuple[str, Sheet]]] = {}
-        self._lock = threading.Lock()
-
-    def of(self, export: Export) -> list[Export]:
-        return [other for other in self._exports if other.path.parent == export.path.parent]
 
     def companions(self, export: Export, kind: str) -> list[Sheet]:
         def distance(other: Export) -> float:
             return -SequenceMatcher(None, export.path.name, other.path.name).ratio()
 
-        with self._lock:
-            tables = [
-                pair for other in sorted(self.of(export), key=distance) for pair in self._in(other)
-            ]
+        tables = [pair for other in sorted(self._exports, key=distance) for pair in self._in(other)]
         return [sheet for found, sheet in tables if found == kind]
 
     def _in(self, export: Export) -> list[tuple[str, Sheet]]:

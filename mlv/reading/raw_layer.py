@@ -2,26 +2,31 @@
 
 import json
 import shutil
+from collections import defaultdict
 from collections.abc import Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from mlv.atomic import atomically
+from mlv.batching import shares
 from mlv.findings import gather
 from mlv.fingerprint import code_fingerprint, fingerprint
-from mlv.reading.exports import Export, atomically
+from mlv.parquet.files import write_parquet
+from mlv.reading.exports import Export
 from mlv.reading.globs import blocks_for
-from mlv.reading.parsing import Neighbours, parse_export
+from mlv.reading.parsing import Neighbours, Parsed, parse_export
 from mlv.reading.study_units import take_census
 from mlv.study import Study
+from mlv.workers import n_workers, share_out
 from schemas.input_fields import Kind
 
 RAW_FOLDER = "raw"
 # Files above this size are read one at a time, which bounds memory.
 _LARGE_FILE_BYTES = 64 << 20
+_JOB_BYTES = 8 << 20
 
 
 _Share = tuple[str | None, int, int, str]
@@ -66,65 +71,102 @@ def load_raw(
 
     `beside` is where companion files are looked for, if not among `exports` alone.
     """
-    neighbours = Neighbours(study, beside or exports)
-    settings = study.settings.model_dump(
-        mode="json", include={"exclude", "matrices", "unknown_analytes"}
-    )
-    common = fingerprint(code_fingerprint(), study.catalogue.fingerprint, settings)
+    layer = _RawLayer(study, folder)
+    folders = _by_folder(beside or exports)
+    raws = {
+        export.name: layer.recall(export, folders[export.path.parent]) if reuse else None
+        for export in exports
+    }
+    unread = [export for export in exports if not raws[export.name]]
+    large = [export for export in unread if export.size > _LARGE_FILE_BYTES]
+    # A job opens a folder's companion files once, so a folder is cut into few jobs.
+    jobs = [
+        (share, folders[parent])
+        for parent, own in _by_folder([e for e in unread if e not in large]).items()
+        for share in shares({export: export.size for export in own}, n_workers(), _JOB_BYTES)
+    ]
+    read = [layer.read((own, folders[parent])) for parent, own in _by_folder(large).items()]
+    raws |= {raw.name: raw for share in (*read, *share_out(layer.read, jobs)) for raw in share}
+    return [raw for raw in raws.values() if raw]
 
-    def load(export: Export) -> RawFile:
-        blocks = blocks_for(study.settings, export.name)
-        tables = [name for block in blocks for name in (block.spikes, block.levels) if name]
-        is_table = export.sha256 in study.referenced_files.values()
-        key = fingerprint(
-            common,
-            [export.name, export.lab, export.sha256, is_table],
-            [block.model_dump(mode="json", exclude_unset=True) for block in blocks],
-            [study.referenced_files[name] for name in tables],
-        )[:32]
 
-        def surroundings() -> str:
-            sources = [block.model_dump(mode="json") for block in study.settings.source]
-            return fingerprint([(o.name, o.sha256) for o in neighbours.of(export)], sources)
+def _by_folder(exports: Sequence[Export]) -> dict[Path, list[Export]]:
+    folders = defaultdict(list)
+    for export in exports:
+        folders[export.path.parent].append(export)
+    return folders
 
-        kept = _recall(folder, key) if reuse else None
-        if kept and (kept.neighbours is None or kept.neighbours == surroundings()):
-            return kept
-        parsed = parse_export(study, export, neighbours)
+
+class _RawLayer:
+    def __init__(self, study: Study, folder: Path) -> None:
+        self._study, self._folder = study, folder
+        settings = study.settings.model_dump(
+            mode="json", include={"exclude", "matrices", "unknown_analytes"}
+        )
+        self._common = fingerprint(code_fingerprint(), study.catalogue.fingerprint, settings)
+        self._referenced = study.referenced_files
+
+    def recall(self, export: Export, beside: Sequence[Export]) -> RawFile | None:
+        try:
+            raw = RawFile(**json.loads(self._record(self._key(export)).read_text()))
+        except (OSError, ValueError, TypeError):
+            return None
+        is_whole = all((self._folder / file).exists() for file in raw.files())
+        is_current = raw.neighbours is None or raw.neighbours == self._surroundings(beside)
+        return raw if is_whole and is_current else None
+
+    def read(self, job: tuple[Sequence[Export], Sequence[Export]]) -> list[RawFile]:
+        """Some exports of one folder, given with all that the folder holds."""
+        exports, beside = job
+        neighbours = Neighbours(self._study, beside)
+        return [
+            self._store(export, parse_export(self._study, export, neighbours), beside)
+            for export in exports
+        ]
+
+    def _store(self, export: Export, parsed: Parsed, beside: Sequence[Export]) -> RawFile:
         frames = {kind: pl.concat(pieces) for kind, pieces in parsed.rows.items()}
         filled = {kind: _filled_columns(rows) for kind, rows in frames.items()}
         found = [part for part in parsed.findings if part.height]
         raw = RawFile(
             export.name,
-            key,
-            surroundings() if parsed.used_neighbours else None,
+            self._key(export),
+            self._surroundings(beside) if parsed.used_neighbours else None,
             parsed.records,
             sorted(parsed.matched),
             {kind: _digests(rows) for kind, rows in filled.items()},
             [line for kind, rows in frames.items() for line in take_census(kind, rows)],
             bool(found),
         )
-        (folder / RAW_FOLDER / f"{key}.json").unlink(missing_ok=True)
+        self._record(raw.key).unlink(missing_ok=True)
         for kind, rows in filled.items():
-            write_parquet(rows, folder / raw.file(kind))
+            write_parquet(rows, self._folder / raw.file(kind))
         if raw.has_findings:
-            write_parquet(gather(found), folder / raw.file("findings"))
-        with atomically(folder / RAW_FOLDER / f"{key}.json") as path:
+            write_parquet(gather(found), self._folder / raw.file("findings"))
+        with atomically(self._record(raw.key)) as path:
             path.write_text(json.dumps(vars(raw)))
         return raw
 
-    is_large = any(export.size > _LARGE_FILE_BYTES for export in exports)
-    with ThreadPoolExecutor(1 if is_large else 2) as pool:
-        return list(pool.map(load, exports))
+    def _key(self, export: Export) -> str:
+        blocks = blocks_for(self._study.settings, export.name)
+        tables = [name for block in blocks for name in (block.spikes, block.levels) if name]
+        return fingerprint(
+            self._common,
+            [export.name, export.lab, export.sha256, export.sha256 in self._referenced.values()],
+            [block.model_dump(mode="json", exclude_unset=True) for block in blocks],
+            [self._referenced[name] for name in tables],
+        )[:32]
+
+    def _surroundings(self, beside: Sequence[Export]) -> str:
+        sources = [block.model_dump(mode="json") for block in self._study.settings.source]
+        return fingerprint([(other.name, other.sha256) for other in beside], sources)
+
+    def _record(self, key: str) -> Path:
+        return self._folder / RAW_FOLDER / f"{key}.json"
 
 
 def _filled_columns(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame([c for c in rows if c.null_count() < len(c) or c.name == "lab"])
-
-
-def write_parquet(frame: pl.DataFrame, path: Path) -> None:
-    with atomically(path) as draft:
-        frame.write_parquet(draft, compression="lz4", statistics=False)
 
 
 def remove_others(folder: Path, wanted: Collection[str]) -> None:
@@ -134,14 +176,6 @@ def remove_others(folder: Path, wanted: Collection[str]) -> None:
             shutil.rmtree(path, ignore_errors=True)
         elif path.name.partition(".")[0] not in wanted:
             path.unlink(missing_ok=True)
-
-
-def _recall(folder: Path, key: str) -> RawFile | None:
-    try:
-        raw = RawFile(**json.loads((folder / RAW_FOLDER / f"{key}.json").read_text()))
-    except (OSError, ValueError, TypeError):
-        return None
-    return raw if all((folder / file).exists() for file in raw.files()) else None
 
 
 def _digests(rows: pl.DataFrame) -> list[_Share]:

@@ -2,13 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
+from mlv.batching import batches
 from mlv.findings import gather
 from mlv.fingerprint import code_fingerprint, fingerprint
+from mlv.parquet.files import Original
 from mlv.reading.fates import is_counted
 from mlv.reading.kinds import TABLES
 from mlv.reading.raw_layer import RawFile
@@ -28,6 +32,15 @@ _RECOVERY_INPUT = (
     *("lab", "sample_type", "matrix", "medium", "material", "spike_level", "analyte", "role"),
     *("result", "spike", "native", "recovery_pct", "storage_days", "status"),
 )
+
+
+@dataclass(frozen=True)
+class Reconciled:
+    """Some labs' rows, the findings on them, and the raw files that stand whole among the rows."""
+
+    rows: pl.DataFrame
+    findings: pl.DataFrame
+    originals: list[Original]
 
 
 class Reconciliation:
@@ -69,21 +82,21 @@ class Reconciliation:
         )[:32]
 
     def batches(self, labs: Sequence[str | None]) -> Iterator[list[str | None]]:
-        batch: list[str | None] = []
-        for lab in labs:
-            if batch and sum(self.sizes[other] for other in [*batch, lab]) > _BATCH_ROWS:
-                yield batch
-                batch = []
-            batch.append(lab)
-        if batch:
-            yield batch
+        return batches({lab: self.sizes[lab] for lab in labs}, _BATCH_ROWS)
 
-    def reconcile(self, labs: Sequence[str | None]) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """These labs' rows, and the findings on them."""
+    def narrowed(self, labs: Sequence[str | None]) -> Self:
+        """With only what these labs need, which is little enough to send to a worker."""
+        own = copy(self)
+        own._files = {lab: self._files[lab] for lab in labs}
+        own._lines = {lab: self._lines[lab] for lab in labs}
+        own.sizes = {lab: self.sizes[lab] for lab in labs}
+        return own
+
+    def reconcile(self, labs: Sequence[str | None]) -> Reconciled:
         kind, table = self._kind, TABLES[self._kind]
         by_name = {raw.name: raw for lab in labs for raw in self._files[lab]}
         files = [by_name[name] for name in sorted(by_name)]
-        rows = self._load(kind, files, labs)
+        rows, originals = self._load(kind, files, labs)
         on_reading = gather(raw.findings(self._folder) for raw in files if raw.has_findings)
         on_reading = on_reading.filter(table_name=table.name)
         if on_reading.height:
@@ -111,26 +124,31 @@ class Reconciliation:
         else:
             is_points = kind == "calibration_points"
             rows, on_repeats = settle_points(rows) if is_points else settle_figures(kind, rows)
-            rows = table.conform(rows)
+            rows, originals = table.conform(rows), []
             found.append(on_repeats)
         if kind == "calibration_points":
             found += [
                 near_spellings(own, "calibration", "analyte").with_columns(lab=pl.lit(lab))
                 for (lab,), own in rows.filter(is_counted).group_by("lab")
             ]
-        return rows, gather(found)
+        return Reconciled(rows, gather(found), originals)
 
     def _load(
         self, kind: Kind, files: Sequence[RawFile], labs: Sequence[str | None] | None = None
-    ) -> pl.DataFrame:
-        pieces = []
+    ) -> tuple[pl.DataFrame, list[Original]]:
+        pieces, originals, offset = [], [], 0
         for raw in files:
-            scan = pl.scan_parquet(self._folder / raw.file(kind), glob=False)
+            path = self._folder / raw.file(kind)
+            scan = pl.scan_parquet(path, glob=False)
             if labs is not None and any(share[0] not in labs for share in raw.labs[kind]):
-                scan = scan.filter(pl.any_horizontal(pl.col("lab").eq_missing(lab) for lab in labs))
-            pieces.append(scan)
-        rows = TABLES[kind].pad(pl.concat(pieces, how="diagonal").collect().rechunk())
-        return apply_resubmissions(kind, rows.with_row_index("_row"), self._plan)
+                is_wanted = pl.any_horizontal(pl.col("lab").eq_missing(lab) for lab in labs)
+                pieces.append(scan.filter(is_wanted).collect())
+            else:
+                pieces.append(scan.collect())
+                originals.append(Original(path, pieces[-1], offset))
+            offset += pieces[-1].height
+        rows = TABLES[kind].pad(pl.concat(pieces, how="diagonal").rechunk())
+        return apply_resubmissions(kind, rows.with_row_index("_row"), self._plan), originals
 
     def _census(self, raws: Sequence[RawFile]) -> Iterator[list[Any]]:
         """A superseded row has no say in the study's units."""
@@ -140,4 +158,4 @@ class Reconciliation:
                 yield from raw.census
         for kind in TABLES:
             if files := [raw for raw in raws if raw.name in in_part and kind in raw.labs]:
-                yield from take_census(kind, self._load(kind, files))
+                yield from take_census(kind, self._load(kind, files)[0])

@@ -59,9 +59,10 @@ def read_input(
         for kind, table in TABLES.items():
             work, pieces = Reconciliation(kind, study, raws, folder), [table.empty()]
             for labs in work.batches(work.labs):
-                rows, on_rows = work.reconcile(labs)
+                made = work.reconcile(labs)
+                rows = made.rows
                 validate_rows(kind, deciding_rows(kind, rows))
-                found.append(on_rows)
+                found.append(made.findings)
                 profiles += [profile(rows)] if kind == "results" else []
                 pieces.append(rows if keep_rows else rows.clear())
                 statuses.append(_statuses(table.name, rows))

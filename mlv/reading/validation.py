@@ -1,22 +1,25 @@
 """The steps that make the four input tables, each as one Parquet file per lab."""
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 import polars as pl
 
 from mlv.findings import gather
 from mlv.fingerprint import fingerprint
+from mlv.parquet.files import Original, write_parquet
 from mlv.reading.checks import deciding_rows, validate_rows
 from mlv.reading.ingest import study_exports
 from mlv.reading.kinds import TABLES
-from mlv.reading.raw_layer import load_raw, remove_others, write_parquet
-from mlv.reading.reconciliation import Reconciliation
+from mlv.reading.raw_layer import load_raw, remove_others
+from mlv.reading.reconciliation import Reconciled, Reconciliation
 from mlv.reading.review import compare_labs, profile
 from mlv.study import Study
+from mlv.table_check import refusal_explained
 from mlv.warehouse import Part, Warehouse
+from mlv.workers import hand_over, share_out
 from schemas.input_fields import Kind
 from schemas.inputs import SOURCE_FILES
 from schemas.table import Table
@@ -29,6 +32,7 @@ _LARGE_LAB_ROWS = 500_000
 class Validation:
     kind: Kind
     dependencies: Sequence[Table] = (SOURCE_FILES,)
+    reads_exports: ClassVar[bool] = True
 
     @property
     def table(self) -> Table:
@@ -41,46 +45,64 @@ class Validation:
         raws = load_raw(study, study_exports(study), warehouse.folder)
         work = Reconciliation(self.kind, study, raws, warehouse.folder)
         keys = {lab: work.fingerprint(lab) for lab in work.labs}
-        has_profile = self.kind == "results"
-
-        def path(lab: str | None, piece: str) -> Path:
-            return warehouse.folder / self.kind / f"{keys[lab]}.{piece}.parquet"
-
-        def stored(piece: str) -> pl.LazyFrame:
-            return pl.scan_parquet([path(lab, piece) for lab in keys], glob=False)
-
-        def write(piece: str, frame: pl.DataFrame, labs: Sequence[str | None]) -> None:
-            for lab in labs:
-                share = frame.filter(pl.col("lab").eq_missing(lab)) if labs[1:] else frame
-                write_parquet(share, path(lab, piece))
-
-        def store(labs: list[str | None]) -> tuple[pl.DataFrame, pl.DataFrame]:
-            rows, found = work.reconcile(labs)
-            write("rows", rows, labs)
-            if has_profile:
-                write("profile", profile(rows), labs)
-            return deciding_rows(self.kind, rows), found
-
-        pieces = ["rows", *["profile"] * has_profile, "findings"]
-        stale = [lab for lab in keys if not (reuse and all(path(lab, p).exists() for p in pieces))]
-
-        is_large = any(work.sizes[lab] > _LARGE_LAB_ROWS for lab in stale)
-        with ThreadPoolExecutor(1 if is_large else 2) as pool:
-            made = list(pool.map(store, work.batches(stale)))
-        if made:
-            validate_rows(self.kind, pl.concat(rows for rows, _ in made))
-            # Written last, so that a lab's files are never reused unless they passed.
-            write("findings", gather(found for _, found in made), stale)
-        found = [stored("findings").collect()] if keys else []
-        found += [compare_labs(stored("profile"))] if keys and has_profile else []
+        files = _LabFiles(self.kind, warehouse.folder, keys)
+        stale = [lab for lab in keys if not (reuse and files.are_whole(lab))]
+        large = [lab for lab in stale if work.sizes[lab] > _LARGE_LAB_ROWS]
+        for lab in large:
+            files.store(work.narrowed([lab]))
+        batches = work.batches([lab for lab in stale if lab not in large])
+        share_out(files.store, map(work.narrowed, batches))
         parts = [
-            Part(
-                lab,
-                key,
-                work.sizes[lab],
-                path(lab, "rows").relative_to(warehouse.folder).as_posix(),
-            )
-            for lab, key in keys.items()
+            Part(lab, key, work.sizes[lab], files.name(lab, "rows")) for lab, key in keys.items()
         ]
-        warehouse.write_parts(self.table, parts, gather(found), made_from)
+        found = hand_over(files.findings) if keys else gather([])
+        warehouse.write_parts(self.table, parts, found, made_from)
         remove_others(warehouse.folder / self.kind, set(keys.values()))
+
+
+@dataclass(frozen=True)
+class _LabFiles:
+    """Each lab's rows, findings and, for results, profile. `keys` has the labs' fingerprints."""
+
+    kind: Kind
+    folder: Path
+    keys: Mapping[str | None, str]
+
+    def name(self, lab: str | None, piece: str) -> str:
+        return f"{self.kind}/{self.keys[lab]}.{piece}.parquet"
+
+    def are_whole(self, lab: str | None) -> bool:
+        pieces = ["rows", "findings", *["profile"] * (self.kind == "results")]
+        return all((self.folder / self.name(lab, piece)).exists() for piece in pieces)
+
+    def store(self, work: Reconciliation) -> None:
+        made, labs = work.reconcile(work.labs), work.labs
+        with refusal_explained(TABLES[self.kind]):
+            validate_rows(self.kind, deciding_rows(self.kind, made.rows))
+        pieces = {"rows": made.rows, "findings": made.findings}
+        if self.kind == "results":
+            pieces["profile"] = profile(made.rows)
+        for lab in labs:
+            for piece, frame in pieces.items():
+                own = frame.filter(pl.col("lab").eq_missing(lab)) if labs[1:] else frame
+                originals = _of_lab(made, lab) if piece == "rows" else ()
+                write_parquet(own, self.folder / self.name(lab, piece), originals)
+
+    def findings(self) -> pl.DataFrame:
+        found = [self._scan("findings").collect()]
+        found += [compare_labs(self._scan("profile"))] if self.kind == "results" else []
+        return gather(found)
+
+    def _scan(self, piece: str) -> pl.LazyFrame:
+        paths = [self.folder / self.name(lab, piece) for lab in self.keys]
+        return pl.scan_parquet(paths, glob=False)
+
+
+def _of_lab(made: Reconciled, lab: str | None) -> list[Original]:
+    """The raw files that hold this lab alone, placed among its own rows."""
+    is_own = made.rows["lab"].eq_missing(lab)
+    return [
+        replace(original, offset=int(is_own.head(original.offset).sum()))
+        for original in made.originals
+        if is_own.slice(original.offset, original.rows.height).all()
+    ]

@@ -1,9 +1,9 @@
 """Makes a release from the warehouse, unless the newest one already holds the same."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from mlv.errors import NewerFormatError, StudyError
 from mlv.fingerprint import file_sha256, fingerprint
 from mlv.gate import require_readable
 from mlv.input_state import input_state
+from mlv.parquet.files import join_files
 from mlv.release.csv_tables import SIMULATED_NOTICE, write_csv_tables
 from mlv.release.manifest import MANIFEST_FILE, FileRecord, Manifest, Predecessor, is_sealed
 from mlv.release.store import Release, files_in, list_releases, next_number, release_name
@@ -18,7 +19,8 @@ from mlv.release.switch import drafting, point_latest_at
 from mlv.steps import Step, expected_fingerprints, stale_tables
 from mlv.study import SETTINGS_FILE, Study
 from mlv.version import __version__
-from mlv.warehouse import Warehouse
+from mlv.warehouse import Excerpt, Warehouse
+from mlv.workers import share_out
 from schemas.inputs import SOURCE_FILES
 from schemas.settings.service import ServiceSettings
 from schemas.table import Table
@@ -83,8 +85,11 @@ def publish(
     )
     folder = study.out / manifest.release
     with drafting(folder) as draft:
-        with ThreadPoolExecutor(2) as pool:
-            list(pool.map(lambda t: _write_table(t, study, warehouse, manifest, draft), tables))
+        longest_first = sorted(tables, key=lambda table: -manifest.row_counts[table.name])
+        share_out(
+            partial(_write_table, manifest, study.catalogue.order, draft),
+            ((table, warehouse.excerpt(table)) for table in longest_first),
+        )
         if report:
             manifest.write(draft)
             report.write(Release(draft))
@@ -136,19 +141,19 @@ def _predecessor(releases: Sequence[Release]) -> Predecessor | None:
 
 
 def _write_table(
-    table: Table, study: Study, warehouse: Warehouse, manifest: Manifest, folder: Path
+    manifest: Manifest, order: Sequence[str], folder: Path, job: tuple[Table, Excerpt]
 ) -> None:
-    rows = warehouse.scan(table)
+    table, excerpt = job
     labels = {"study": manifest.study, "description": table.description}
     if manifest.simulated:
         labels["simulated"] = SIMULATED_NOTICE
     path = folder / f"{table.name}.parquet"
-    if table.csv == "none":
-        rows.sink_parquet(path, compression_level=1, statistics=False, metadata=labels)
-    else:
-        frame = rows.collect()
-        frame.write_parquet(path, metadata=labels)
-        write_csv_tables(table, frame, manifest, study.catalogue.order, folder)
+    if excerpt.files:
+        join_files(excerpt.files.values(), table.schema, path, labels)
+        return
+    excerpt.rows.rechunk().write_parquet(path, metadata=labels)
+    if table.csv != "none":
+        write_csv_tables(table, excerpt.rows, manifest, order, folder)
 
 
 def _record(path: Path) -> FileRecord:

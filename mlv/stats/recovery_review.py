@@ -1,6 +1,7 @@
 """Findings on the per-lab and pooled recovery tables."""
 
 from collections.abc import Callable
+from functools import partial
 
 import polars as pl
 
@@ -72,16 +73,16 @@ def _non_detects(rows: pl.DataFrame, test: pl.Expr) -> pl.DataFrame:
     )
 
 
+def _review_pooled(test: str, table: pl.DataFrame, lab_results: pl.DataFrame) -> pl.DataFrame:
+    """On one pooled table: why a statistic is empty, and unequal spike levels."""
+    found = [_empty_statistics(table, test)]
+    if test in ("IPR", "OPR"):
+        found.append(_unequal_spikes(lab_results.filter(~IS_MEDIUM, test=test, role="target")))
+    return merge_analytes(gather(found))
+
+
 def pooled_review(test: str) -> Callable[..., pl.DataFrame]:
-    """The review of one pooled table: why a statistic is empty, and unequal spike levels."""
-
-    def review(table: pl.DataFrame, lab_results: pl.DataFrame) -> pl.DataFrame:
-        found = [_empty_statistics(table, test)]
-        if test in ("IPR", "OPR"):
-            found.append(_unequal_spikes(lab_results.filter(~IS_MEDIUM, test=test, role="target")))
-        return merge_analytes(gather(found))
-
-    return review
+    return partial(_review_pooled, test)
 
 
 def _empty_statistics(table: pl.DataFrame, test: str) -> pl.DataFrame:

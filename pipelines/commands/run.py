@@ -5,10 +5,14 @@ from typing import Annotated
 
 import typer
 
+from mlv.workers import worker_processes
 from pipelines.terminal import say
+
+_WORKERS_IMPORT = ("assets.graph", "mlv.release.publish", "pandera.polars", "scipy.special")
 
 
 def command(
+    context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The study folder.")],
     select: Annotated[
         list[str] | None,
@@ -20,8 +24,24 @@ def command(
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="Publish without the unreadable rows.")
     ] = False,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=32,
+            metavar="N",
+            help="Processes that compute. By default one for each core, up to four.",
+        ),
+    ] = None,
 ) -> None:
     """Compute a study's tables and publish a release."""
+    # A worker imports the program's main module again, which another program's may not bear.
+    is_own_process = context.obj
+    with worker_processes(workers or (None if is_own_process else 1), _WORKERS_IMPORT):
+        _run(folder, select or [], report=not no_report, skip_bad_rows=skip_bad_rows)
+
+
+def _run(folder: Path, select: list[str], *, report: bool, skip_bad_rows: bool) -> None:
     from mlv.study import Study
 
     settings = Study.open(folder).settings
@@ -30,12 +50,10 @@ def command(
     from pipelines.execute import UnknownAssetError, run_study
     from pipelines.run_summary import show_outcome, showing_progress
 
-    names = [name.strip() for given in select or () for name in given.split(",")]
+    names = [name.strip() for given in select for name in given.split(",")]
     try:
         with showing_progress():
-            result = run_study(
-                folder, select=names, skip_bad_rows=skip_bad_rows, report=not no_report
-            )
+            result = run_study(folder, select=names, skip_bad_rows=skip_bad_rows, report=report)
     except UnknownAssetError as error:
         raise typer.BadParameter(str(error), param_hint="--select") from error
     show_outcome(folder, result)

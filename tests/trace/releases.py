@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 import polars as pl
 
 from assets.graph import STEPS
+from mlv.calculation import Calculation, Rows
 from mlv.catalogue import load_catalogue
 from mlv.findings import gather
 from mlv.release import Manifest, Release
 from mlv.release.store import release_name
-from mlv.steps import Calculation, Rows
 from mlv.version import __version__
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, LIMITS_IN_FORCE, MEASUREMENTS
 from schemas.settings import DEFAULT_SETTINGS

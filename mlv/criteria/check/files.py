@@ -4,10 +4,10 @@ from pathlib import Path
 
 import polars as pl
 
+from mlv.atomic import atomically
 from mlv.criteria.check.standard import Standard
 from mlv.errors import UnreadableInputError
 from mlv.gate import unreadable
-from mlv.reading.exports import atomically
 from mlv.reading.standalone import Input, read_input, settings_for
 from mlv.safe_text import for_csv
 from mlv.study import SETTINGS_FILE
