@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, SupportsIndex
@@ -70,6 +69,19 @@ def day(name: str, description: str) -> Column:
     return Column(name, pl.Date(), description)
 
 
+def passes(rule: pl.Expr, frame: pl.DataFrame) -> bool:
+    """Whether pandera accepts the frame, with `rule` as its one check."""
+    import pandera.polars as pa  # A second to import, and a skipped table never needs it.
+    from pandera.errors import SchemaError
+
+    check = pa.Check(lambda data: data.lazyframe.select(rule))
+    try:
+        pa.DataFrameSchema(checks=check).validate(frame)
+    except SchemaError:
+        return False
+    return True
+
+
 def _declared(name: str) -> Table | None:
     from schemas.registry import TABLES  # It imports every declaration, and so this module.
 
@@ -133,20 +145,17 @@ class Table:
         pandera spends milliseconds on each column, however short. So it first gets all the rules
         as one check, and goes through the columns only to say which is at fault.
         """
-        import pandera.polars as pa  # A second to import, and a skipped table never needs it.
-        from pandera.errors import SchemaError
+        if frame.schema != self.schema or not passes(self._all_rules, frame):
+            self.pandera.validate(frame)
 
+    @cached_property
+    def _all_rules(self) -> pl.Expr:
         rules = [rule for column in self.columns for rule in column.rules.values()]
         rules += [pl.col(c.name).is_not_null() for c in self.columns if not c.nullable]
         holds = [pl.lit(True), *(rule.all() for rule in rules)]
         if self.unique:
             holds.append(pl.struct(self.key).hash().n_unique() == pl.len())
-        at_once = pa.Check(lambda data: data.lazyframe.select(pl.all_horizontal(holds)))
-        if frame.schema == self.schema:
-            with suppress(SchemaError):
-                pa.DataFrameSchema(checks=at_once).validate(frame)
-                return
-        self.pandera.validate(frame)
+        return pl.all_horizontal(holds)
 
     @cached_property
     def pandera(self) -> pa.DataFrameSchema:

@@ -3,23 +3,35 @@
 import numpy as np
 import polars as pl
 
+from mlv.coding import coded
 from mlv.criteria.pooling import Integers, integers
 
 _SAMPLE = ("lab", "matrix", "material", "spike_level", "analyte")
 _NO_PARTNER = -1
+_DENSE_ENOUGH = 8
 
 
 def numbered(labels: pl.DataFrame) -> Integers:
     """0, 1, 2 ... for the distinct rows in order, as numbers are far quicker to sort and group."""
+    combined = _in_order(labels)
+    if combined.max(initial=0) > _DENSE_ENOUGH * len(combined):
+        return integers(pl.Series(combined).rank("dense")) - 1
+    return np.asarray((np.cumsum(np.bincount(combined) > 0) - 1)[combined])
+
+
+def _in_order(labels: pl.DataFrame) -> Integers:
+    """A number for each row, which sorts as the rows do."""
     codes = [_codes(column) for column in labels]
-    combined = np.ravel_multi_index(codes, [code.max(initial=0) + 1 for code in codes])
-    return np.asarray(np.unique(combined, return_inverse=True)[1])
+    return np.asarray(np.ravel_multi_index(codes, [code.max(initial=0) + 1 for code in codes]))
 
 
 def _codes(column: pl.Series) -> Integers:
-    if column.dtype == pl.String:
-        column = column.cast(pl.Enum(column.unique().drop_nulls().sort())).to_physical()
-    return integers((column.cast(pl.Int64) + 1).fill_null(0))
+    if column.dtype != pl.String:
+        return integers((column.cast(pl.Int64) + 1).fill_null(0))
+    texts = coded(column)
+    return texts.spread(
+        integers(pl.Series(texts.values, dtype=pl.String).rank("dense").fill_null(0))
+    )
 
 
 def duplicate_pairs(spikes: pl.DataFrame) -> pl.DataFrame:
@@ -68,7 +80,7 @@ def _pair_up(spikes: pl.DataFrame) -> tuple[Integers, Integers]:
     several = pl.Series(np.bincount(replicates)[replicates] > 2)
     run = numbered(spikes.select("replicate_set", pl.when(several).then("batch")))
     is_msd = (spikes["sample_type"] == "MSD").to_numpy()
-    rank = numbered(spikes.select(pl.Series("run", run), pl.Series("msd", is_msd), "sample_id"))
+    rank = _in_order(spikes.select(pl.Series("run", run), pl.Series("msd", is_msd), "sample_id"))
     order = pl.arg_sort_by(pl.Series("rank", rank), "result", "used_recovery_pct")
     row = integers(spikes.select(order).to_series())
     run, is_msd, repeats = run[row], is_msd[row], np.diff(rank[row], prepend=-1) == 0

@@ -1,11 +1,12 @@
 """Gathers each lab's QC results into sets, which is all that windows need of `Measurements`."""
 
+import numpy as np
 import polars as pl
 
 from mlv.criteria.pairs import numbered, paired_rows
-from mlv.stats.grouped import moments, moments_of_lists, sums
+from mlv.stats.grouped import aggregated, moments, moments_of_lists, regrouped, sums
 from mlv.stats.lab_recovery import recoveries_by_test
-from mlv.stats.scopes import IS_NON_DETECT, counted
+from mlv.stats.scopes import IS_NON_DETECT, counted, is_among
 from schemas.criteria import QC_SETS
 
 RETENTION_TESTS = {"RT": ("retention_time", "min"), "RRT": ("relative_retention_time", None)}
@@ -77,11 +78,11 @@ def is_matrix_ipr() -> pl.Expr:
 
 def _kinds(measurements: pl.DataFrame) -> pl.DataFrame:
     """One row for all the `rows` that are labelled alike, so that text is compared only once."""
-    material = pl.when(pl.col("sample_type").is_in(["IPR", "SRM"])).then("material")
+    material = pl.when(is_among("sample_type", ["IPR", "SRM"])).then("material")
     # `recoveries_by_test` asks only whether there is a recovery.
     has_recovery = pl.when(pl.col("used_recovery_pct").is_not_null()).then(True)
     labels = measurements.select(*_LABELS, material, used_recovery_pct=has_recovery)
-    return labels.with_row_index("rows").group_by(labels.columns).agg("rows")
+    return aggregated(labels.with_row_index("rows"), labels.columns, "rows")
 
 
 def _grouped(kinds: pl.DataFrame, **labels: pl.Expr) -> pl.DataFrame:
@@ -99,34 +100,42 @@ def _grouped(kinds: pl.DataFrame, **labels: pl.Expr) -> pl.DataFrame:
 
 
 def _with_values(sets: pl.DataFrame, column: pl.Series) -> pl.DataFrame:
-    members = sets.select("set", "rows").explode("rows")
-    return _summarised(sets, members.select("set", value=column.rechunk().gather(members["rows"])))
+    rows = sets["rows"].explode()
+    values = column.rechunk().gather(rows) if sets.height else column.clear()
+    return _summarised(sets.with_columns(values=regrouped(values, sets["rows"])))
 
 
-def _summarised(sets: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
-    value = pl.col("value")
-    # -0.0 and 0.0 would sort as the rows came.
-    known = values.drop_nulls("value").select(
-        "set", value=pl.when(value != 0).then(value).otherwise(0)
-    )
-    lists = known.group_by("set").agg(values=value.sort())
-    found = moments_of_lists(lists.with_columns(summed="values"), "summed")
-    return sets.join(found, on="set", how="left").with_columns(n_results=pl.col("n").fill_null(0))
+def _summarised(sets: pl.DataFrame) -> pl.DataFrame:
+    return moments_of_lists(sets, "values", keep=True).rename({"n": "n_results"})
 
 
 def _spike_sets(sets: pl.DataFrame, measurements: pl.DataFrame) -> list[pl.DataFrame]:
     """The recoveries of the matrix spikes, and the RPDs of their pairs."""
+    if sets.is_empty():
+        return []
     members = sets.select("set", "rows").explode("rows")
-    needed = measurements.select(*_OF_SPIKES, *_VALUES, missed=IS_NON_DETECT)
-    spikes = needed[members["rows"]].with_columns(members["set"], value="used_recovery_pct")
+    # The rows keep their order, in which a sample's labels come in runs and are quick to number.
+    set_of_row = np.full(measurements.height, -1)
+    set_of_row[members["rows"].to_numpy()] = members["set"].to_numpy()
+    spikes = measurements.select(
+        *_OF_SPIKES, *_VALUES, missed=IS_NON_DETECT, set=pl.Series(set_of_row)
+    ).filter(pl.col("set") >= 0)
     replicate_set = numbered(spikes.select("set", "material", "spike_level"))
-    spikes = spikes.with_columns(replicate_set=replicate_set)
+    spikes = spikes.with_columns(
+        pl.col("set").cast(sets["set"].dtype),
+        replicate_set=replicate_set,
+        value="used_recovery_pct",
+    )
     pairs = paired_rows(spikes).drop_nulls("rpd")
-    rpds = spikes.select("set", "missed")[pairs["second"]].with_columns(value=pairs["rpd"])
-    missed = rpds.group_by("set").agg(n_non_detects=pl.col("missed").sum())
+    rpds = (
+        spikes.select("set", "missed")[pairs["second"]]
+        .with_columns(values=pairs["rpd"])
+        .group_by("set")
+        .agg("values", n_non_detects=pl.col("missed").sum())
+    )
     return [
-        _summarised(sets, spikes.select("set", "value")).join(_replicates(spikes), on="set"),
-        _summarised(sets.drop("n_non_detects").join(missed, on="set"), rpds).with_columns(
+        _with_values(sets, measurements["used_recovery_pct"]).join(_replicates(spikes), on="set"),
+        _summarised(sets.drop("n_non_detects").join(rpds, on="set")).with_columns(
             metric=pl.lit("rpd")
         ),
     ]

@@ -10,6 +10,7 @@ import polars as pl
 from mlv.reading.fates import is_counted
 from mlv.reading.kinds import TABLES
 from schemas.input_fields import Kind
+from schemas.table import passes
 from schemas.vocabulary import ALL_LEVELS, SAMPLE_TYPES
 
 if TYPE_CHECKING:
@@ -39,13 +40,16 @@ _RULES: dict[Kind, dict[str, pl.Expr]] = {
 }
 
 
+def _holds(rule: pl.Expr) -> pl.Expr:
+    return pl.col("_counts").not_() | rule.fill_null(False)
+
+
 @cache
 def _counted_rows(kind: Kind) -> pa.DataFrameSchema:
     import pandera.polars as pa
 
     def check(name: str, rule: pl.Expr) -> pa.Check:
-        passes = pl.col("_counts").not_() | rule.fill_null(False)
-        return pa.Check(lambda data: data.lazyframe.select(passes), name=name)
+        return pa.Check(lambda data: data.lazyframe.select(_holds(rule)), name=name)
 
     checks = [check(name, rule) for name, rule in _RULES[kind].items()]
     return pa.DataFrameSchema(checks=checks, name=TABLES[kind].name)
@@ -56,9 +60,7 @@ def deciding_rows(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
 
     Every rule is applied to every row, and for each rule the first row that breaks it is kept.
     """
-    worst = [
-        (pl.col("_counts") & ~rule.fill_null(False)).arg_max() for rule in _RULES[kind].values()
-    ]
+    worst = [(~_holds(rule)).arg_max() for rule in _RULES[kind].values()]
     for column in TABLES[kind].columns:
         worst += [(~rule).arg_max() for rule in column.rules.values()]
         if not column.nullable:
@@ -73,4 +75,6 @@ def deciding_rows(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
 
 def validate_rows(kind: Kind, rows: pl.DataFrame) -> None:
     TABLES[kind].validate(rows)
-    _counted_rows(kind).validate(rows.with_columns(_counts=is_counted))
+    rows = rows.with_columns(_counts=is_counted)
+    if not passes(pl.all_horizontal(map(_holds, _RULES[kind].values())), rows):
+        _counted_rows(kind).validate(rows)

@@ -1,11 +1,13 @@
 """A block while it is cleaned: its rows, and what has been held against them so far."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from mlv.coding import Coded, coded
 from mlv.findings import Severity, finding, findings
 from mlv.reading.block import Block, Context
 from mlv.reading.codes import is_missing
@@ -29,18 +31,16 @@ class _Charge:
 
 def lookup(column: pl.Series, table: Mapping[Any, object], dtype: pl.DataType) -> pl.Series:
     """Each value's entry in the table, or null."""
-    entries = {key: value for key, value in table.items() if value is not None}
-    if not entries.keys() - {None}:
-        found = pl.repeat(None, len(column), dtype=dtype, eager=True).alias(column.name)
-    else:
-        keys = [key for key in entries if key is not None]
-        values = pl.Series([entries[key] for key in keys], dtype=dtype)
-        found = column.replace_strict(keys, values, default=None, return_dtype=dtype)
-    if table.get(None) is not None:
-        found.scatter(
-            column.is_null().arg_true(), pl.Series([table[None]] * column.null_count(), dtype=dtype)
-        )
-    return found
+    return _entries(coded(column), table).column(dtype).alias(column.name)
+
+
+def _entries(cells: Coded, table: Mapping[Any, object]) -> Coded:
+    return replace(cells, values=[table.get(cell) for cell in cells.values])
+
+
+def _as_column(entries: Coded, dtype: pl.DataType) -> pl.Expr | pl.Series:
+    found = set(entries.values)
+    return pl.lit(found.pop(), dtype) if len(found) == 1 else entries.column(dtype)
 
 
 class Draft:
@@ -51,7 +51,7 @@ class Draft:
         self.written = block.cells
         self.rows = block.cells
         self.notes = list(block.notes)
-        self._distinct: dict[str, list[Any]] = {}
+        self._coded: dict[str, Coded] = {}
         self._charges: list[_Charge] = []
         self._fates: dict[str, list[tuple[pl.Series, pl.Series]]] = {}
 
@@ -63,13 +63,17 @@ class Draft:
         if columns:
             self.rows = self.rows.with_columns(**columns)
         for name in columns:
-            self._distinct.pop(name, None)
+            self._coded.pop(name, None)
 
     def distinct(self, field: str) -> list[Any]:
-        if field not in self._distinct:
-            cells = self.rows[field].unique().to_list() if self.has(field) else []
-            self._distinct[field] = [cell for cell in cells if cell is not None]
-        return self._distinct[field]
+        return [cell for cell in dict.fromkeys(self._cells(field).values) if cell is not None]
+
+    def _cells(self, field: str) -> Coded:
+        if not self.has(field):
+            return Coded([None], np.zeros(1, np.int32), np.array([self.rows.height]))
+        if field not in self._coded:
+            self._coded[field] = coded(self.rows[field])
+        return self._coded[field]
 
     def tidy(self, field: str, renames: Mapping[str, str]) -> None:
         """Trims a column, makes empty cells null, and puts our words for theirs in any case."""
@@ -81,7 +85,7 @@ class Draft:
                 text = renames.get(text, folded.get(text.casefold(), text))
             table[cell] = text or None
         if any(cell != text for cell, text in table.items()):
-            self.set(**{field: self.looked_up(field, table, pl.String())})
+            self._put(field, table, pl.String(), into=field)
 
     def translate(
         self,
@@ -101,15 +105,20 @@ class Draft:
                 errors[cell] = error
         self.refuse_cells(field, errors)
         if errors or into or dtype != pl.String or any(k != v for k, v in table.items()):
-            self.set(**{into or field: self.looked_up(field, table, dtype)})
+            self._put(field, table, dtype, into=into or field)
+
+    def _put(
+        self, field: str, table: Mapping[Any, object], dtype: pl.DataType, *, into: str
+    ) -> None:
+        entries = _entries(self._cells(field), table)
+        self.set(**{into: _as_column(entries, dtype)})
+        self._coded[into] = entries
 
     def looked_up(
         self, field: str, table: Mapping[Any, object], dtype: pl.DataType
     ) -> pl.Expr | pl.Series:
         """Like `lookup`, at no cost where every row comes to the same."""
-        column = self.rows[field]
-        found = {table.get(cell) for cell in [*self.distinct(field), *[None] * column.has_nulls()]}
-        return pl.lit(found.pop(), dtype) if len(found) == 1 else lookup(column, table, dtype)
+        return _as_column(_entries(self._cells(field), table), dtype)
 
     def refuse_cells(self, field: str, errors: Mapping[str, CellError]) -> None:
         if not errors:

@@ -26,7 +26,7 @@ from mlv.study import Study
 from schemas.columns import SOURCE_KEY
 from schemas.input_fields import Kind
 
-_BATCH_ROWS = 150_000
+_BATCH_ROWS = 450_000
 # What a recovery is computed from. The other columns would only be copied along.
 _RECOVERY_INPUT = (
     *("lab", "sample_type", "matrix", "medium", "material", "spike_level", "analyte", "role"),

@@ -2,9 +2,9 @@
 
 import re
 
-import numpy as np
 import polars as pl
 
+from mlv.coding import coded
 from mlv.findings import findings, gather, shown
 from mlv.reading.codes import Matrices
 from mlv.reading.draft import lookup
@@ -33,12 +33,11 @@ def settle_repeats(
     rows: pl.DataFrame, settings: ReadingSettings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     found = [_overlaps(rows)]
-    names = set(rows["sample_id"].unique().drop_nulls().to_list())
+    names = set(coded(rows["sample_id"]).values) - {None}
     reruns = {n: base for n in names if (base := _RERUN_SUFFIX.sub("", n)) != n and base in names}
     sample = pl.col("sample_id").replace(reruns) if reruns else pl.col("sample_id")
     keys = rows.select(*_SAMPLE, "analyte", sample).hash_rows()
-    in_order = np.sort(keys.to_numpy())
-    if (in_order[1:] != in_order[:-1]).all():
+    if keys.n_unique() == len(keys):
         return rows, gather(found)
     suspects = rows.filter(keys.is_duplicated() & pl.col("sample_id").is_not_null(), is_counted)
     if suspects.is_empty():

@@ -84,8 +84,8 @@ class _LabFiles:
             pieces["profile"] = profile(made.rows)
         for lab in labs:
             for piece, frame in pieces.items():
-                own = frame.filter(pl.col("lab").eq_missing(lab)) if labs[1:] else frame
-                originals = _of_lab(made, lab) if piece == "rows" else ()
+                own = _of_lab(frame, lab)
+                originals = _originals(made, lab) if piece == "rows" else ()
                 write_parquet(own, self.folder / self.name(lab, piece), originals)
 
     def findings(self) -> pl.DataFrame:
@@ -98,7 +98,14 @@ class _LabFiles:
         return pl.scan_parquet(paths, glob=False)
 
 
-def _of_lab(made: Reconciled, lab: str | None) -> list[Original]:
+def _of_lab(frame: pl.DataFrame, lab: str | None) -> pl.DataFrame:
+    """A lab's rows mostly stand together, and then need no copying."""
+    places = frame["lab"].eq_missing(lab).arg_true()
+    together = len(places) and places[-1] - places[0] < len(places)
+    return frame.slice(places[0], len(places)) if together else frame[places]
+
+
+def _originals(made: Reconciled, lab: str | None) -> list[Original]:
     """The raw files that hold this lab alone, placed among its own rows."""
     is_own = made.rows["lab"].eq_missing(lab)
     return [

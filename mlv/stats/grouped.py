@@ -6,12 +6,17 @@ large offset. Here each group is sorted and then added in that order, about its 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+
+_FEWEST_HASHED = 10_000
+_LONGEST_IN_MATRIX = 64
 
 
 @dataclass(frozen=True)
@@ -31,28 +36,62 @@ class _SortedGroups:
             flat, sizes = flat.drop_nulls(), np.diff(ends, prepend=0)
         # Adding zero makes a copy to sort in, and turns -0.0, which has no rank, into 0.0.
         values = flat.to_numpy() + 0.0
-        starts = np.cumsum(sizes) - sizes
-        # Groups of one size are sorted as a matrix, many times faster than one by one.
-        for size in np.unique(sizes[sizes > 1]):
-            places = starts[sizes == size][:, None] + np.arange(size)
-            values[places] = np.sort(values[places], axis=1)
+        _sort_each(values, sizes)
         return cls(values, sizes[sizes > 0], sizes > 0)
 
-    @property
+    @cached_property
     def starts(self) -> NDArray[np.int64]:
         return np.cumsum(self.sizes) - self.sizes
 
     def add(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts) if len(values) else values
 
+    def lists(self) -> pl.Series:
+        """Null for a group with no value."""
+        sizes = np.zeros(len(self.filled) + 1, np.int64)
+        sizes[1:][self.filled] = self.sizes
+        mask = pa.array(~self.filled)
+        return pl.Series(pa.LargeListArray.from_arrays(np.cumsum(sizes), self.values, mask=mask))
+
     def column(self, per_group: Floats) -> pl.Series:
-        spread = np.full(len(self.filled), np.nan)
-        spread[self.filled] = per_group
+        spread = per_group
+        if len(per_group) < len(self.filled):
+            spread = np.full(len(self.filled), np.nan)
+            spread[self.filled] = per_group
         return pl.Series(np.where(np.isfinite(spread), spread, np.nan), nan_to_null=True)
+
+
+def _sort_each(values: Floats, sizes: NDArray[np.int64]) -> None:
+    """Short groups of one size are sorted as a matrix, many times faster than one by one."""
+    starts, is_long = np.cumsum(sizes) - sizes, sizes > _LONGEST_IN_MATRIX
+    for start, size in zip(starts[is_long].tolist(), sizes[is_long].tolist(), strict=True):
+        values[start : start + size].sort()
+    for size in np.flatnonzero(np.bincount(sizes[~is_long & (sizes > 1)])):
+        places = starts[sizes == size][:, None] + np.arange(size)
+        values[places] = np.sort(values[places], axis=1)
 
 
 def _values(value: str | pl.Expr) -> pl.Expr:
     return (pl.col(value) if isinstance(value, str) else value).cast(pl.Float64)
+
+
+def aggregated(
+    frame: pl.DataFrame, by: Sequence[str], *aggregations: pl.Expr | str, **named: pl.Expr | str
+) -> pl.DataFrame:
+    """`frame.group_by(by).agg(...)`, three times as quick where many rows have several labels.
+
+    Rows are grouped by a 64-bit hash of their labels. Among 200,000 groups, the chance that any two
+    share one is 1e-9.
+    """
+    if frame.height < _FEWEST_HASHED or len(by) < 2:
+        return frame.group_by(by).agg(*aggregations, **named)
+    labels = frame.select(by)
+    groups = (
+        frame.with_row_index("_first")
+        .group_by(labels.hash_rows().alias("_hash"))
+        .agg(pl.first("_first"), *aggregations, **named)
+    )
+    return labels[groups["_first"]].hstack(groups.drop("_hash", "_first"))
 
 
 def moments(
@@ -62,12 +101,15 @@ def moments(
 
     `others` are further aggregations that do not depend on order, such as counts.
     """
-    grouped = frame.with_columns(_value=_values(value)).group_by(by).agg("_value", *others)
+    grouped = aggregated(frame.with_columns(_value=_values(value)), by, "_value", *others)
     return moments_of_lists(grouped, "_value")
 
 
-def moments_of_lists(frame: pl.DataFrame, column: str) -> pl.DataFrame:
-    """Replaces a column of lists with the `n`, `mean`, `sd`, `min` and `max` of each."""
+def moments_of_lists(frame: pl.DataFrame, column: str, *, keep: bool = False) -> pl.DataFrame:
+    """Replaces a column of lists with the `n`, `mean`, `sd`, `min` and `max` of each.
+
+    With `keep` the lists stay, sorted and without their nulls.
+    """
     groups = _SortedGroups.of(frame[column])
     x, n, starts = groups.values, groups.sizes, groups.starts
     median = x[starts + n // 2]
@@ -75,7 +117,8 @@ def moments_of_lists(frame: pl.DataFrame, column: str) -> pl.DataFrame:
         centred = x - np.repeat(median, n)
         offset = groups.add(centred) / n
         variance = groups.add((centred - np.repeat(offset, n)) ** 2) / (n - 1)
-    return frame.drop(column).with_columns(
+    frame = frame.with_columns(groups.lists().alias(column)) if keep else frame.drop(column)
+    return frame.with_columns(
         n=groups.column(n.astype(float)).fill_null(0).cast(pl.Int64),
         mean=groups.column(median + offset),
         sd=groups.column(np.sqrt(variance)),
@@ -84,12 +127,18 @@ def moments_of_lists(frame: pl.DataFrame, column: str) -> pl.DataFrame:
     )
 
 
+def regrouped(values: pl.Series, like: pl.Series) -> pl.Series:
+    """The values in order, cut into lists as long as those of `like`."""
+    offsets = np.concatenate([[0], np.cumsum(like.list.len().to_numpy(), dtype=np.int64)])
+    return pl.Series(pa.LargeListArray.from_arrays(offsets, values.to_arrow()))
+
+
 def sums(
     frame: pl.DataFrame, by: Sequence[str], *others: pl.Expr, **terms: pl.Expr
 ) -> pl.DataFrame:
     """Per group, the sum of each term's non-null values, or null if it has none."""
     named = {f"_{name}": _values(term) for name, term in terms.items()}
-    grouped = frame.with_columns(**named).group_by(by).agg(*named, *others)
+    grouped = aggregated(frame.with_columns(**named), by, *named, *others)
     totals = {}
     for name in terms:
         groups = _SortedGroups.of(grouped[f"_{name}"])

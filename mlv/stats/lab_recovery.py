@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from mlv.stats.grouped import moments_of_lists, rsd_pct
+from mlv.stats.grouped import aggregated, moments_of_lists, rsd_pct
 from mlv.stats.scopes import IS_NON_DETECT, counted, per_matrix, per_matrix_and_medium
 from schemas.recovery import (
     LOQVER_RESULTS,
@@ -96,22 +96,21 @@ def _with_test(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _cells(rows: pl.LazyFrame, *by: str) -> pl.DataFrame:
     """Recoveries as lists. It is these few rows that are repeated for each matrix and medium."""
-    return (
-        rows.with_columns(missed=IS_NON_DETECT)
-        .group_by("lab", "matrix", "medium", "analyte", "role", "unit", *by)
-        .agg(
-            recoveries="used_recovery_pct",
-            n_non_detects=pl.col("missed").sum(),
-            min_spike=pl.col("spike").min(),
-            max_spike=pl.col("spike").max(),
-        )
-        .collect(engine="in-memory")
+    return aggregated(
+        rows.with_columns(missed=IS_NON_DETECT).collect(engine="in-memory"),
+        ["lab", "matrix", "medium", "analyte", "role", "unit", *by],
+        recoveries="used_recovery_pct",
+        n_non_detects=pl.col("missed").sum(),
+        min_spike=pl.col("spike").min(),
+        max_spike=pl.col("spike").max(),
     )
 
 
 def _within_lab(table: Table, cells: pl.DataFrame, **further: pl.Expr) -> pl.DataFrame:
     if cells.select(table.key).hash_rows().n_unique() < cells.height:
-        cells = cells.group_by(*table.key, "medium").agg(
+        cells = aggregated(
+            cells,
+            [*table.key, "medium"],
             pl.col("recoveries").explode(),
             pl.col("n_non_detects").sum(),
             pl.col("min_spike", "unit", "role").min(),

@@ -1,0 +1,50 @@
+"""A column as its distinct values and a number for each row, which is far quicker to work on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+_SHORTEST_RUN = 4
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Each run of rows holds the one of `values` that its code names. Null is a value too."""
+
+    values: Sequence[Any]
+    codes: NDArray[np.int32]
+    lengths: NDArray[np.int64] | None
+
+    def spread(self, entries: NDArray[Any]) -> NDArray[Any]:
+        """From an entry for each of `values`, one for each row."""
+        of_runs = entries.take(self.codes)
+        return of_runs if self.lengths is None else np.repeat(of_runs, self.lengths)
+
+    def column(self, dtype: pl.DataType) -> pl.Series:
+        places = self.spread(np.arange(len(self.values), dtype=np.uint32))
+        return pl.Series(self.values, dtype=dtype).gather(pl.Series(places))
+
+
+def coded(column: pl.Series) -> Coded:
+    """What describes a sample stays the same over its analytes, so such runs are coded as one."""
+    array, lengths = column.to_arrow(compat_level=pl.CompatLevel.newest()), None
+    if len(array) > _SHORTEST_RUN:
+        starts = np.flatnonzero(_starts_a_run(array))
+        if len(starts) * _SHORTEST_RUN < len(array):
+            array, lengths = column[starts].to_arrow(), np.diff(starts, append=len(array))
+    encoded = array.dictionary_encode(null_encoding="encode")
+    return Coded(pl.Series(encoded.dictionary).to_list(), encoded.indices.to_numpy(), lengths)
+
+
+def _starts_a_run(array: pa.Array) -> NDArray[np.bool_]:
+    differs = pc.not_equal(array[1:], array[:-1])
+    if array.null_count:
+        is_null = array.is_null()
+        differs = pc.or_kleene(pc.xor(is_null[1:], is_null[:-1]), differs).fill_null(False)
+    return np.concatenate([[True], differs.to_numpy(zero_copy_only=False)])
