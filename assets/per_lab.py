@@ -1,7 +1,7 @@
 """Each laboratory's own statistics."""
 
-from mlv.calculation import Calculation, Rows
-from mlv.stats.blanks import method_blanks
+from mlv.calculation import Calculation, Rows, Targets
+from mlv.stats.blanks import BLANK_INPUT_COLUMNS, method_blanks
 from mlv.stats.ical import calibrations
 from mlv.stats.ical_review import review_calibrations
 from mlv.stats.lab_recovery import (
@@ -44,7 +44,7 @@ STEPS: list[Step] = [
     Calculation(
         MDL_LAB_RESULTS,
         mdl_by_lab,
-        {"measurements": Rows(MDL_SAMPLE_TYPES)},
+        {"measurements": Targets(MDL_SAMPLE_TYPES)},
         review_lab_mdl,
         per_lab=True,
     ),
@@ -64,5 +64,10 @@ STEPS: list[Step] = [
     ),
     Calculation(MATRIX_SAMPLE_LAB_RESULTS, matrix_samples_by_lab, _MATRIX_SPIKES, per_lab=True),
     Calculation(MATRIX_COMPILED_LAB_RESULTS, matrix_levels_by_lab, _MATRIX_SPIKES, per_lab=True),
-    Calculation(MB_RESULTS, method_blanks, {"measurements": Rows(["MB"])}, per_lab=True),
+    Calculation(
+        MB_RESULTS,
+        method_blanks,
+        {"measurements": Targets(["MB"], BLANK_INPUT_COLUMNS)},
+        per_lab=True,
+    ),
 ]

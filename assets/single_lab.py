@@ -2,9 +2,7 @@
 
 from functools import partial
 
-import polars as pl
-
-from mlv.calculation import Calculation, Rows
+from mlv.calculation import Calculation, Rows, Targets
 from mlv.single_lab.calibration_verdicts import calibration_verdicts
 from mlv.single_lab.continuing import ccv_checks
 from mlv.single_lab.curves import calibration_curves
@@ -54,15 +52,8 @@ def _has_rounds(settings: Settings) -> bool:
 
 def _is_ongoing(warehouse: Warehouse, settings: Settings) -> bool:
     """No blanks or samples are loaded while every lab is still at its initial study."""
-    spikes = _Targets(SPIKE_TYPES, _VALUES).narrow(warehouse.scan(MEASUREMENTS)).collect()
+    spikes = Targets(SPIKE_TYPES, _VALUES).narrow(warehouse.scan(MEASUREMENTS)).collect()
     return hand_over(partial(has_schedule, spikes, warehouse.read(MDL_VERIFICATION), settings))
-
-
-class _Targets(Rows):
-    """Leaves out the labelled compounds, which have no detection limit."""
-
-    def narrow(self, rows: pl.LazyFrame) -> pl.LazyFrame:
-        return super().narrow(rows.filter(role="target"))
 
 
 _VALUES = (
@@ -70,7 +61,7 @@ _VALUES = (
     *("role", "result", "unit", "spike", "used_recovery_pct", "status"),
 )
 _COLUMNS = (*_VALUES, "sample_id", "batch", "instrument", "source_file", "source_row")
-_DETECTION = _Targets(DETECTION_TYPES, _COLUMNS)
+_DETECTION = Targets(DETECTION_TYPES, _COLUMNS)
 
 STEPS: list[Step] = [
     Calculation(
@@ -131,7 +122,7 @@ STEPS: list[Step] = [
     Calculation(
         MDL_VERIFICATION,
         mdl_verification,
-        {"measurements": _Targets(DETECTION_TYPES, _VALUES), "limits": LIMITS_IN_FORCE},
+        {"measurements": Targets(DETECTION_TYPES, _VALUES), "limits": LIMITS_IN_FORCE},
         review_verification,
         per_lab=True,
     ),
@@ -139,7 +130,7 @@ STEPS: list[Step] = [
         MDL_VERIFICATION_SAMPLES,
         verification_samples,
         {
-            "measurements": _Targets(SPIKE_TYPES, (*_COLUMNS, "method")),
+            "measurements": Targets(SPIKE_TYPES, (*_COLUMNS, "method")),
             "verification": MDL_VERIFICATION,
         },
         per_lab=True,

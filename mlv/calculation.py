@@ -12,6 +12,7 @@ import polars as pl
 from mlv.findings import gather
 from mlv.fingerprint import fingerprint
 from mlv.lab_parts import store_by_lab
+from mlv.stats.scopes import is_among
 from mlv.steps import step_fingerprint
 from mlv.study import Study
 from mlv.table_check import validate_table
@@ -39,10 +40,17 @@ class Rows:
 
     def narrow(self, rows: pl.LazyFrame) -> pl.LazyFrame:
         if self.sample_types is not None:
-            rows = rows.filter(pl.col("sample_type").is_in(self.sample_types))
+            rows = rows.filter(is_among("sample_type", self.sample_types))
         if self.statuses is not None:
-            rows = rows.filter(pl.col("status").is_in(self.statuses))
+            rows = rows.filter(is_among("status", self.statuses))
         return rows if self.columns is None else rows.select(self.columns)
+
+
+class Targets(Rows):
+    """Leaves out the labelled compounds, which have no detection limit."""
+
+    def narrow(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+        return super().narrow(rows.filter(role="target"))
 
 
 def _table_of(source: Table | Rows) -> Table:

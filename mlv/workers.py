@@ -18,6 +18,7 @@ from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 from mlv.errors import StudyError
+from mlv.startup import tune_process
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
@@ -111,11 +112,10 @@ def _prepare(preload: Sequence[str]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     atexit.register(os._exit, 0)  # Tearing the modules down takes longer than most jobs.
-    gc.disable()
+    tune_process()
     for module in preload:
         importlib.import_module(module)
     gc.freeze()
-    gc.enable()
 
 
 def _end_with_parent() -> None:

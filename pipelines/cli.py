@@ -3,7 +3,6 @@
 import atexit
 import gc
 import importlib
-import os
 import pkgutil
 import sys
 from typing import Annotated
@@ -11,6 +10,7 @@ from typing import Annotated
 import typer
 
 from mlv.errors import StudyError, UnreadableInputError
+from mlv.startup import tune_process
 from mlv.version import __version__
 from pipelines import commands
 from pipelines.terminal import say, show_problems
@@ -46,11 +46,8 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 def launch() -> None:
     """`main` in a process of its own, which is set up to start and end quickly."""
-    # Imports make millions of lasting objects, which the collector would search again and again.
-    gc.set_threshold(200_000, 50, 50)
+    tune_process()
     atexit.register(gc.freeze)
-    # polars hands freed memory back to the system at once, and then pays to fault it in again.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,narenas:1,oversize_threshold:0")
     main(is_own_process=True)
 
 

@@ -38,18 +38,12 @@ class Recoveries:
 
     def observed(self) -> tuple[Floats, Floats]:
         """Each window's two percentiles, of all its labs' recoveries."""
-        sizes = self.values.sizes[self.sets]
-        recovery = self.values.take(self.sets, np.zeros_like(sizes), sizes)
-        found = (
-            pl.DataFrame({"row": np.repeat(self.row, sizes), "recovery": recovery})
-            .group_by("row")
-            .agg(
-                low=pl.col("recovery").quantile(TAIL, "linear"),
-                high=pl.col("recovery").quantile(1 - TAIL, "linear"),
-            )
-        )
         both = np.full((len(self.n_labs), 2), np.nan)
-        both[found["row"].to_numpy()] = found.select("low", "high").to_numpy()
+        order = np.argsort(self.row, kind="stable")
+        rows, firsts = np.unique(self.row[order], return_index=True)
+        for row, sets in zip(rows, np.split(self.sets[order], firsts)[1:], strict=True):
+            recoveries = pl.Series(self.values.joined(sets))
+            both[row] = recoveries.quantile([TAIL, 1 - TAIL], "linear")
         return both[:, :1], both[:, 1:]
 
     def weighted(self, weights: Weights, totals: Floats, tightest: Floats, side: int) -> Floats:

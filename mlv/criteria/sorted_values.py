@@ -41,6 +41,10 @@ class SortedValues:
             searching = searching[low[searching] < high[searching]]
         return low - starts
 
+    def joined(self, sets: Integers) -> Floats:
+        spans = zip(self.starts[sets].tolist(), self.sizes[sets].tolist(), strict=True)
+        return np.concatenate([self.values[start : start + size] for start, size in spans])
+
     def take(self, sets: Integers, skip: Integers, counts: Integers) -> Floats:
         """For each entry in turn, `counts` of that set's values after the first `skip`."""
         shift = self.starts[sets] + skip - (np.cumsum(counts) - counts)

@@ -4,6 +4,7 @@ import polars as pl
 
 from mlv.criteria.review import listed
 from mlv.findings import findings
+from mlv.stats.grouped import aggregated
 from mlv.stats.tier import LABS_FOR_TIER, study_tier
 from schemas.screening import COMPLETENESS
 from schemas.settings import DEFAULT_SETTINGS, Settings
@@ -79,9 +80,10 @@ def analysis_counts(qc_sets: pl.DataFrame, detection_limits: pl.DataFrame) -> pl
 
 def _of_study(counts: pl.DataFrame, tier: int) -> pl.DataFrame:
     """A matrix type is a matrix and material that was spiked, as the protocol counts facilities."""
-    done = pl.col("n") > 0
+    done = pl.col("done")
     in_sample = done & pl.col("requirement").is_in(["ms_msd", "ipr_matrix"])
-    media = counts.group_by("medium").agg(
+    kinds = aggregated(counts.with_columns(done=pl.col("n") > 0), [*_OWNER, *_SAMPLE, "done"])
+    media = kinds.group_by("medium").agg(
         labs=pl.col("lab").filter(done).n_unique().cast(pl.Int64),
         types=pl.struct(_SAMPLE).filter(in_sample).n_unique().cast(pl.Int64),
         is_drinking_water=in_sample.any() & (pl.col("matrix").filter(in_sample) == "DW").all(),
@@ -103,7 +105,8 @@ def _of_labs(counts: pl.DataFrame, labs: pl.DataFrame, tier: int) -> pl.DataFram
         pl.DataFrame({"requirement": asked, "n_required": [_ANALYSES[name] for name in asked]}),
         how="cross",
     )
-    found = counts.group_by(*_OWNER, "analyte").agg(pl.col("n").max())
+    found = aggregated(counts, [*_OWNER, "analyte"], pl.col("n").max())
+    analytes = found.select("medium", "analyte").unique()
     if tier == 1:
         further, pairs = _further_matrices(counts)
         wanted = pl.concat([wanted, further.select(wanted.columns)])
@@ -111,7 +114,7 @@ def _of_labs(counts: pl.DataFrame, labs: pl.DataFrame, tier: int) -> pl.DataFram
     short = pl.col("n") < pl.col("n_required")
     n_short = pl.col("n_analytes_short")
     return (
-        wanted.join(counts.select("medium", "analyte").unique(), on="medium")
+        wanted.join(analytes, on="medium")
         .join(found, on=[*_OWNER, "analyte"], how="left")
         .with_columns(pl.col("n").fill_null(0))
         .group_by(*_OWNER, "n_required")

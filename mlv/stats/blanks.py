@@ -6,6 +6,8 @@ from mlv.stats.grouped import moments
 from mlv.stats.scopes import IS_NON_DETECT, counted, per_matrix_and_medium
 from schemas.detection import MB_RESULTS
 
+BLANK_INPUT_COLUMNS = (*MB_RESULTS.key, "medium", "sample_type", "role", "result", "unit", "status")
+
 
 def method_blanks(measurements: pl.DataFrame) -> pl.DataFrame:
     """`MB_results`: counts and the highest result per matrix or medium, target analyte and lab."""

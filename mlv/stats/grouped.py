@@ -75,23 +75,35 @@ def _values(value: str | pl.Expr) -> pl.Expr:
     return (pl.col(value) if isinstance(value, str) else value).cast(pl.Float64)
 
 
-def aggregated(
-    frame: pl.DataFrame, by: Sequence[str], *aggregations: pl.Expr | str, **named: pl.Expr | str
-) -> pl.DataFrame:
-    """`frame.group_by(by).agg(...)`, three times as quick where many rows have several labels.
+def group_keys(frame: pl.DataFrame, by: Sequence[str]) -> pl.Series:
+    """A 64-bit hash of each row's labels, which is far quicker to group and join by than they are.
 
-    Rows are grouped by a 64-bit hash of their labels. Among 200,000 groups, the chance that any two
-    share one is 1e-9.
+    Among 200,000 groups, the chance that any two share a key is 1e-9.
     """
+    return frame.select(by).hash_rows()
+
+
+def aggregated(
+    frame: pl.DataFrame,
+    by: Sequence[str],
+    *aggregations: pl.Expr | str,
+    where: pl.Expr | bool = True,
+    **named: pl.Expr | str,
+) -> pl.DataFrame:
+    """`frame.filter(where).group_by(by).agg(...)`, but quick where many rows have several labels."""
     if frame.height < _FEWEST_HASHED or len(by) < 2:
-        return frame.group_by(by).agg(*aggregations, **named)
-    labels = frame.select(by)
+        rows = frame if where is True else frame.filter(where)
+        return rows.group_by(by).agg(*aggregations, **named)
     groups = (
-        frame.with_row_index("_first")
-        .group_by(labels.hash_rows().alias("_hash"))
+        frame.with_columns(_hash=group_keys(frame, by))
+        .with_row_index("_first")
+        .lazy()
+        .filter(where)
+        .group_by("_hash")
         .agg(pl.first("_first"), *aggregations, **named)
+        .collect(engine="in-memory")
     )
-    return labels[groups["_first"]].hstack(groups.drop("_hash", "_first"))
+    return frame.select(by)[groups["_first"]].hstack(groups.drop("_hash", "_first"))
 
 
 def moments(

@@ -3,7 +3,7 @@
 import polars as pl
 
 from mlv.stats.grouped import aggregated, moments_of_lists, rsd_pct
-from mlv.stats.scopes import IS_NON_DETECT, counted, per_matrix, per_matrix_and_medium
+from mlv.stats.scopes import IS_NON_DETECT, is_among, per_matrix, per_matrix_and_medium
 from schemas.recovery import (
     LOQVER_RESULTS,
     MATRIX_COMPILED_LAB_RESULTS,
@@ -31,17 +31,24 @@ RECOVERY_INPUT_COLUMNS = (
     "status",
 )
 
-_HAS_OUTCOME = pl.col("used_recovery_pct").is_not_null() | IS_NON_DETECT
+
+def _is_outcome(*sample_types: str) -> pl.Expr:
+    """A recovery or a non-detect."""
+    has_recovery = (pl.col("status") == "used") & pl.col("used_recovery_pct").is_not_null()
+    return is_among("sample_type", sample_types) & (has_recovery | IS_NON_DETECT)
+
+
+_IS_MATRIX_SPIKE = _is_outcome(*MATRIX_SPIKES) & (pl.col("role") == "target")
 
 
 def recoveries_by_test(measurements: pl.DataFrame) -> pl.DataFrame:
     """The recoveries and non-detects of the pooled tests, with the `test` that each belongs to."""
-    return _with_test(_outcomes(measurements, *RECOVERY_SAMPLE_TYPES).collect())
+    return _with_test(measurements.filter(_is_outcome(*RECOVERY_SAMPLE_TYPES)))
 
 
 def recovery_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
     """`Recovery_lab_results`: n, mean, SD and RSD per test, matrix or medium, analyte and lab."""
-    cells = _with_test(_cells(_outcomes(measurements, *RECOVERY_SAMPLE_TYPES), "sample_type"))
+    cells = _with_test(_cells(measurements, _is_outcome(*RECOVERY_SAMPLE_TYPES), "sample_type"))
     is_ipr = pl.col("test") == "IPR"
     scoped = pl.concat(
         [per_matrix(cells.filter(is_ipr)), per_matrix_and_medium(cells.filter(~is_ipr))]
@@ -51,13 +58,13 @@ def recovery_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
 
 def matrix_samples_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
     """`Matrix_sample_lab_results`: each replicate set of MS and MSD."""
-    cells = _cells(_matrix_spikes(measurements), "material", "spike_level")
+    cells = _cells(measurements, _IS_MATRIX_SPIKE, "material", "spike_level")
     return _within_lab(MATRIX_SAMPLE_LAB_RESULTS, per_matrix(cells))
 
 
 def matrix_levels_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
     """`Matrix_compiled_lab_results`: MS and MSD of all materials, per spike level and for all."""
-    cells = per_matrix_and_medium(_cells(_matrix_spikes(measurements), "spike_level"))
+    cells = per_matrix_and_medium(_cells(measurements, _IS_MATRIX_SPIKE, "spike_level"))
     levels = [
         cells.filter(pl.col("spike_level") != ALL_LEVELS),
         cells.with_columns(spike_level=pl.lit(ALL_LEVELS)),
@@ -67,16 +74,8 @@ def matrix_levels_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
 
 def loq_verification(measurements: pl.DataFrame) -> pl.DataFrame:
     """`LOQVER_results`. Bias = 100 (spike - mean) / spike, or 100 - recovery (IDA Equation 6)."""
-    cells = _cells(_outcomes(measurements, "LOQVER").filter(pl.col("role") != "NIS"))
+    cells = _cells(measurements, _is_outcome("LOQVER") & (pl.col("role") != "NIS"))
     return _within_lab(LOQVER_RESULTS, per_matrix(cells), bias_pct=100 - pl.col("mean"))
-
-
-def _outcomes(measurements: pl.DataFrame, *sample_types: str) -> pl.LazyFrame:
-    return counted(measurements.lazy(), *sample_types).filter(_HAS_OUTCOME)
-
-
-def _matrix_spikes(measurements: pl.DataFrame) -> pl.LazyFrame:
-    return _outcomes(measurements, *MATRIX_SPIKES).filter(role="target")
 
 
 def _with_test(rows: pl.DataFrame) -> pl.DataFrame:
@@ -94,11 +93,12 @@ def _with_test(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(test=test).drop_nulls("test")
 
 
-def _cells(rows: pl.LazyFrame, *by: str) -> pl.DataFrame:
+def _cells(rows: pl.DataFrame, where: pl.Expr, *by: str) -> pl.DataFrame:
     """Recoveries as lists. It is these few rows that are repeated for each matrix and medium."""
     return aggregated(
-        rows.with_columns(missed=IS_NON_DETECT).collect(engine="in-memory"),
+        rows.with_columns(missed=IS_NON_DETECT),
         ["lab", "matrix", "medium", "analyte", "role", "unit", *by],
+        where=where,
         recoveries="used_recovery_pct",
         n_non_detects=pl.col("missed").sum(),
         min_spike=pl.col("spike").min(),

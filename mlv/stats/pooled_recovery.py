@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from mlv.stats.grouped import rsd_pct, sums
+from mlv.stats.grouped import group_keys, rsd_pct, sums
 from schemas.recovery import (
     IPR_RESULTS,
     LLOPR_RESULTS,
@@ -35,11 +35,13 @@ def pool_labs(lab_rows: pl.DataFrame, by: Sequence[str], share: float = 1.0) -> 
     of the unweighted mean of the lab variances. In s_c, n is N / m and is not rounded.
     """
     n, lab_mean = pl.col("n_results"), pl.col("mean_pct")
+    lab_rows = lab_rows.with_columns(_group=group_keys(lab_rows, by))
     # Sums about the lowest lab mean lose no digits to a common offset.
-    about_lowest = lab_rows.with_columns(_lowest=lab_mean.min().over(by))
+    about_lowest = lab_rows.with_columns(_lowest=lab_mean.min().over("_group"))
     totals = sums(
         about_lowest,
-        by,
+        ["_group"],
+        pl.first(*by),
         (n > 0).sum().alias("n_labs"),
         pl.col("sd_pct").count().alias("n_labs_with_sd"),
         pl.col("n_results", "n_non_detects").sum(),
@@ -50,13 +52,15 @@ def pool_labs(lab_rows: pl.DataFrame, by: Sequence[str], share: float = 1.0) -> 
         variances=pl.col("sd_pct") ** 2,
     ).with_columns(mean_pct=pl.col("_lowest") + pl.col("excess") / n)
     spread = sums(
-        lab_rows.join(totals.select(*by, overall="mean_pct"), on=by, nulls_equal=True),
-        by,
+        lab_rows.select("_group", lab_mean).join(
+            totals.select("_group", overall="mean_pct"), on="_group"
+        ),
+        ["_group"],
         squares=(lab_mean - pl.col("overall")) ** 2,
     )
     m = pl.col("n_labs")
     return (
-        totals.join(spread, on=by, nulls_equal=True)
+        totals.join(spread, on="_group")
         .with_columns(
             sb=pl.when(m > 1).then((pl.col("squares") / (m - 1)).sqrt()),
             sw=(pl.col("variances") / pl.col("n_labs_with_sd")).sqrt(),
@@ -65,7 +69,7 @@ def pool_labs(lab_rows: pl.DataFrame, by: Sequence[str], share: float = 1.0) -> 
             sc=combined_sd(pl.col("sb"), pl.col("sw"), m, n / m, share),
             rsd_pct=rsd_pct(pl.col("sw"), pl.col("mean_pct")),
         )
-        .drop("_lowest", "excess", "variances", "squares")
+        .drop("_group", "_lowest", "excess", "variances", "squares")
     )
 
 

@@ -1,0 +1,23 @@
+"""Sets up a process that is mlv's own to start and end quickly."""
+
+import gc
+import os
+import sys
+from collections.abc import Sequence
+
+
+def tune_process() -> None:
+    """To be called before the heavy imports, and never in someone else's program."""
+    # Imports make millions of lasting objects, which the collector would search again and again.
+    gc.set_threshold(200_000, 50, 50)
+    # polars hands freed memory back to the system at once, and then pays to fault it in again.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,narenas:1,oversize_threshold:0")
+    sys.meta_path.insert(0, _WithoutPandas())
+
+
+class _WithoutPandas:
+    """mlv has no use for pandas. Where it is installed, three libraries would load it even so."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("No module named 'pandas'", name=name)
