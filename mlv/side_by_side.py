@@ -66,7 +66,7 @@ class SideBySide:
 
 
 def _longest_chains_first(steps: Sequence[Step]) -> list[Step]:
-    """Or a long chain would be left to the end, with work for one core only."""
+    """Left to the end, they would have work for one core only. The rest keep their order."""
     before: dict[str, int] = {}
     for step in steps:
         lengths = [before.get(table.name, 0) for table in step.dependencies]
@@ -75,4 +75,5 @@ def _longest_chains_first(steps: Sequence[Step]) -> list[Step]:
     for step in reversed(steps):
         for table in step.dependencies:
             after[table.name] = max(after.get(table.name, 0), 1 + after[step.table.name])
-    return sorted(steps, key=lambda step: -before[step.table.name] - after[step.table.name])
+    chain = {name: length + after[name] for name, length in before.items()}
+    return sorted(steps, key=lambda step: chain[step.table.name] < max(chain.values()))

@@ -123,16 +123,23 @@ class Table:
 
     def select(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The declared columns in their order and types. A missing column is an error."""
-        if frame.schema == self.schema:
+        found = frame.schema
+        if found == self.schema:
             return frame
-        return frame.select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
+        casts = [pl.col(n).cast(dtype) for n, dtype in self.schema.items() if found.get(n) != dtype]
+        return (frame.with_columns(casts) if casts else frame)[self.schema.names()]
 
     def pad(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Like `select`, with nulls for the columns that `frame` lacks."""
         if not frame.width:
             return self.empty()
-        missing = [name for name in self.schema if name not in frame.columns]
-        return self.select(frame.with_columns(pl.lit(None).alias(name) for name in missing))
+        present = set(frame.columns)
+        missing = [null for name, null in self._nulls.items() if name not in present]
+        return self.select(frame.with_columns(missing) if missing else frame)
+
+    @cached_property
+    def _nulls(self) -> dict[str, pl.Expr]:
+        return {name: pl.lit(None, dtype).alias(name) for name, dtype in self.schema.items()}
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The declared columns, in an order of rows that depends on their content alone."""

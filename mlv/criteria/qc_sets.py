@@ -78,10 +78,12 @@ def is_matrix_ipr() -> pl.Expr:
 
 def _kinds(measurements: pl.DataFrame) -> pl.DataFrame:
     """One row for all the `rows` that are labelled alike, so that text is compared only once."""
-    material = pl.when(is_among("sample_type", ["IPR", "SRM"])).then("material")
+    is_named = is_among("sample_type", ["IPR", "SRM"]) & pl.col("material").is_not_null()
+    has_names = measurements.select(is_named.any()).item()
+    material = pl.when(is_named).then("material") if has_names else pl.lit(None, pl.String)
     # `recoveries_by_test` asks only whether there is a recovery.
     has_recovery = pl.when(pl.col("used_recovery_pct").is_not_null()).then(True)
-    labels = measurements.select(*_LABELS, material, used_recovery_pct=has_recovery)
+    labels = measurements.select(*_LABELS, material=material, used_recovery_pct=has_recovery)
     return aggregated(labels.with_row_index("rows"), labels.columns, "rows")
 
 

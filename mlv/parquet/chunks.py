@@ -62,6 +62,8 @@ def encoded(frame: pl.DataFrame) -> bytes:
         frame.rechunk().to_arrow(compat_level=pl.CompatLevel.newest()),
         file,
         row_group_size=ROW_GROUP_ROWS,
+        max_rows_per_page=ROW_GROUP_ROWS,  # Each page pays for setting up the compressor.
+        write_batch_size=1 << 14,
         compression="zstd",
         use_dictionary=[_leaf(column) for column in frame if _repeats(column)],
         write_statistics=False,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -29,7 +30,7 @@ def write_parquet(frame: pl.DataFrame, path: Path, originals: Sequence[Original]
         if reused:
             write_row_groups(draft, frame.schema, _row_groups(frame, reused))
         else:
-            draft.write_bytes(encoded(frame))
+            draft.write_bytes(encoded(frame) if frame.height else _empty(*frame.schema.items()))
 
 
 def join_files(
@@ -38,6 +39,12 @@ def join_files(
     """One file with the rows of all, which must have been written by `write_parquet`."""
     groups = (group for file in files for group in row_groups(file.read_bytes()))
     write_row_groups(path, schema, groups, labels)
+
+
+@cache
+def _empty(*columns: tuple[str, pl.DataType]) -> bytes:
+    """Most labs have no findings."""
+    return encoded(pl.DataFrame(schema=columns))
 
 
 def _row_groups(frame: pl.DataFrame, originals: Sequence[Original]) -> Iterator[RowGroup]:

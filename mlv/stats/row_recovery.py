@@ -4,7 +4,7 @@ import polars as pl
 
 from mlv.criteria.qc_sets import REFERENCE_MATRICES
 from mlv.findings import findings, gather, merge_analytes, shown
-from mlv.stats.grouped import moments
+from mlv.stats.grouped import group_keys, moments
 from mlv.stats.resolution import rounding_error
 from mlv.stats.scopes import IS_NON_DETECT, counted, is_among
 from schemas.settings import DEFAULT_SETTINGS, Settings
@@ -30,14 +30,18 @@ def add_recoveries(
     UNSPIKED results for the material, a non-detect counting as zero. It is zero in a reference
     matrix and for labelled compounds. Where an input is missing the lab's own recovery serves.
     """
+    rows = measurements.with_columns(_material=group_keys(measurements, _SAME_MATERIAL))
     unspiked = moments(
-        counted(measurements, "UNSPIKED").filter(_IS_TARGET),
-        _SAME_MATERIAL,
+        counted(rows.lazy(), "UNSPIKED")
+        .filter(_IS_TARGET)
+        .select("_material", "result", "status")
+        .collect(),
+        ["_material"],
         pl.when(IS_NON_DETECT).then(0.0).otherwise("result"),
-    ).select(*_SAME_MATERIAL, _background="mean")
-    spiked_samples = _matrix_iprs(measurements).select(_SAME_MATERIAL).unique()
-    unspiked = unspiked.join(
-        spiked_samples.with_columns(_has_ipr=True), on=_SAME_MATERIAL, how="left", nulls_equal=True
+    ).select(
+        "_material",
+        _background="mean",
+        _has_ipr=pl.col("_material").is_in(_matrix_iprs(rows)["_material"].implode()),
     )
     is_in_sample = pl.col("material").is_not_null() | (
         pl.col("_has_ipr") & (pl.col("sample_type") == "IPR")
@@ -58,9 +62,7 @@ def add_recoveries(
     prefer_reported = pl.lit(settings.recovery == "reported")
     takes_reported = reported.is_not_null() & (prefer_reported | computed.is_null())
     return (
-        measurements.join(
-            unspiked, on=_SAME_MATERIAL, how="left", nulls_equal=True, maintain_order="left"
-        )
+        rows.join(unspiked, on="_material", how="left", maintain_order="left")
         .with_columns(native_used=pl.when(has_spike).then(native))
         .with_columns(
             computed_recovery_pct=100 * (pl.col("result") - pl.col("native_used")) / pl.col("spike")
@@ -72,7 +74,7 @@ def add_recoveries(
             .when(computed.is_not_null())
             .then(pl.lit("computed")),
         )
-        .drop("_background", "_has_ipr")
+        .drop("_material", "_background", "_has_ipr")
     )
 
 
@@ -104,12 +106,11 @@ def review_recoveries(measurements: pl.DataFrame) -> pl.DataFrame:
 
 
 def _without_background(measurements: pl.DataFrame) -> pl.DataFrame:
+    iprs = _matrix_iprs(measurements).filter(pl.col("native").is_null(), recovery_source="computed")
+    if iprs.is_empty():
+        return gather([])
     unspiked = counted(measurements, "UNSPIKED").select(_SAME_MATERIAL)
-    uncorrected = (
-        _matrix_iprs(measurements)
-        .filter(pl.col("native").is_null(), recovery_source="computed")
-        .join(unspiked, on=_SAME_MATERIAL, how="anti", nulls_equal=True)
-    )
+    uncorrected = iprs.join(unspiked, on=_SAME_MATERIAL, how="anti", nulls_equal=True)
     return merge_analytes(
         findings(
             uncorrected.select("lab", "matrix", "analyte").unique(),
