@@ -14,9 +14,10 @@ from mlv.fingerprint import fingerprint
 from mlv.lab_parts import store_by_lab
 from mlv.stats.scopes import is_among
 from mlv.steps import step_fingerprint
+from mlv.stored import Excerpt, Part
 from mlv.study import Study
 from mlv.table_check import validate_table
-from mlv.warehouse import Excerpt, Part, Warehouse
+from mlv.warehouse import Warehouse
 from mlv.workers import hand_over
 from schemas.findings import FINDINGS
 from schemas.inputs import MEASUREMENTS
@@ -65,8 +66,7 @@ def _call(function: Callable[..., _Result], offered: Mapping[str, Any]) -> _Resu
 @dataclass(frozen=True)
 class Calculation:
     """`compute` and `review` are given, by parameter name, whichever they ask for of `inputs`,
-    `settings` and `catalogue`. `compute` returns rows as `Table.conform` orders them. `review`
-    returns findings, and may also ask for `table`, the result.
+    `settings` and `catalogue`. `review` returns findings, and may also ask for `table`, the result.
 
     `per_lab` promises that a lab's rows and findings depend on that lab's input rows alone. Only
     labs whose input changed are then computed again.
@@ -147,10 +147,10 @@ class _Work:
         return loaded
 
     def compute(self, inputs: Mapping[str, pl.DataFrame]) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The rows, once pandera has accepted them, and the findings on them."""
+        """The rows, in the table's order and accepted by pandera, and the findings on them."""
         step = self.step
         offered = {"settings": self.study.settings, "catalogue": self.study.catalogue, **inputs}
-        frame = step.table.select(_call(step.compute, offered))
+        frame = step.table.conform(_call(step.compute, offered))
         found = [_call(step.review, {**offered, "table": frame})] if step.review else []
         validate_table(step.table, frame)
         return frame, gather(found)

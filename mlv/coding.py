@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 _SHORTEST_RUN = 4
+_FEWEST_FOR_RUNS = 20_000
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,16 @@ class Coded:
 def coded(column: pl.Series) -> Coded:
     """What describes a sample stays the same over its analytes, so such runs are coded as one."""
     array, lengths = column.to_arrow(compat_level=pl.CompatLevel.newest()), None
-    if len(array) > _SHORTEST_RUN:
+    if len(array) > _FEWEST_FOR_RUNS:
         starts = np.flatnonzero(_starts_a_run(array))
         if len(starts) * _SHORTEST_RUN < len(array):
             array, lengths = column[starts].to_arrow(), np.diff(starts, append=len(array))
-    encoded = array.dictionary_encode(null_encoding="encode")
-    return Coded(pl.Series(encoded.dictionary).to_list(), encoded.indices.to_numpy(), lengths)
+    # Asked to encode nulls too, pyarrow makes empty text of them.
+    encoded = array.dictionary_encode()
+    values, codes = pl.Series(encoded.dictionary).to_list(), encoded.indices
+    if codes.null_count:
+        values, codes = [*values, None], codes.fill_null(len(values))
+    return Coded(values, codes.to_numpy(), lengths)
 
 
 def _starts_a_run(array: pa.Array) -> NDArray[np.bool_]:

@@ -11,7 +11,8 @@ import polars as pl
 from mlv.batching import batches, shares
 from mlv.findings import gather
 from mlv.parquet.files import write_parquet
-from mlv.warehouse import Part, Warehouse
+from mlv.stored import Part
+from mlv.warehouse import Warehouse
 from mlv.workers import n_workers, share_out
 from schemas.table import Table
 

@@ -1,9 +1,12 @@
 """Significant figures as a chemist writes them."""
 
+from dataclasses import replace
 from decimal import ROUND_HALF_UP, Decimal
 from functools import lru_cache
 
 import polars as pl
+
+from mlv.coding import coded
 
 # A double holds 15 decimal digits. Beyond them lies arithmetic noise, which must not decide a tie.
 _RELIABLE_DIGITS = 15
@@ -27,6 +30,6 @@ def significant_texts(values: pl.Series, figures: int) -> pl.Series:
     below, above = ((values * factor).round_sig_figs(figures) for factor in (1 - 1e-12, 1 + 1e-12))
     is_clear = (below == above) & values.abs().is_between(1e-200, 1e200)
     rounded = below.zip_with(is_clear, values)
-    distinct = rounded.drop_nulls().unique()
-    texts = pl.Series([significant(value, figures) for value in distinct], dtype=pl.String)
-    return rounded.replace_strict(distinct, texts, default=None, return_dtype=pl.String)
+    distinct = coded(rounded)
+    texts = [None if value is None else significant(value, figures) for value in distinct.values]
+    return replace(distinct, values=texts).column(pl.String()).alias(values.name)

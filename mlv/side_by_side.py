@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from mlv.steps import Step, run_step
 from mlv.study import Study
 from mlv.warehouse import Warehouse
-from mlv.workers import n_workers
+from mlv.workers import abandon_jobs, n_workers
 
 
 class SideBySide:
@@ -32,10 +32,12 @@ class SideBySide:
         return self._outcomes[step.table.name].result()
 
     def close(self) -> None:
-        """Starts no further step, and waits for those under way."""
+        """Starts no further step, and breaks off those under way."""
         with self._change:
             self._waiting.clear()
             self._change.notify_all()
+        if not all(outcome.done() for outcome in self._outcomes.values()):
+            abandon_jobs()
         for thread in self._threads:
             thread.join()
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from threading import RLock
 from typing import Any
@@ -13,6 +13,7 @@ import polars as pl
 
 from mlv.errors import NewerFormatError, StudyError
 from mlv.input_state import InputState
+from mlv.stored import Excerpt, Part, Stored
 from schemas.findings import FINDINGS
 from schemas.table import Table
 
@@ -22,46 +23,6 @@ FORMAT_VERSION = 1
 
 class OlderFormatError(StudyError):
     """The warehouse is laid out as an earlier mlv had it, and must be rebuilt."""
-
-
-@dataclass(frozen=True)
-class Part:
-    """One lab's share of a table. `file`, under .mlv/, is set where it is kept as Parquet."""
-
-    lab: str | None
-    fingerprint: str
-    n_rows: int
-    file: str | None = None
-
-
-@dataclass(frozen=True)
-class Stored:
-    """What the warehouse records about a table. `views` has the files of each view it made."""
-
-    fingerprint: str
-    n_rows: int
-    parts: Sequence[Part] = field(default_factory=tuple)
-    views: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    checksum: str = ""
-
-    @property
-    def in_files(self) -> bool:
-        return any(part.file for part in self.parts)
-
-
-@dataclass(frozen=True)
-class Excerpt:
-    """Rows of a table that any process can read: each lab's file, or else the rows themselves."""
-
-    rows: pl.DataFrame
-    files: Mapping[str | None, Path] = field(default_factory=dict)
-
-    def scan(self, labs: Sequence[str] | None = None) -> pl.LazyFrame:
-        if files := [file for lab, file in self.files.items() if labs is None or lab in labs]:
-            return pl.scan_parquet(files, glob=False)
-        if labs is None or "lab" not in self.rows.columns:
-            return self.rows.lazy()
-        return self.rows.lazy().filter(pl.col("lab").is_in(labs))
 
 
 def _quoted(name: str) -> str:

@@ -65,6 +65,12 @@ def hand_over(job: Callable[[], _Result]) -> _Result:
     return share_out(_call, [job])[0] if _processes else job()
 
 
+def abandon_jobs() -> None:
+    """For a run that is ending: the workers finish the jobs that they hold, and take no more."""
+    if _processes:
+        _processes.shutdown(cancel_futures=True)
+
+
 def _call(job: Callable[[], _Result]) -> _Result:
     return job()
 
@@ -95,6 +101,9 @@ def _start(count: int, threads: int, preload: Sequence[str]) -> ProcessPoolExecu
     variables = {
         "POLARS_MAX_THREADS": str(threads),
         "OPENBLAS_NUM_THREADS": "1",
+        # glibc would hand each large array back to the system, and pay to fault the next one in.
+        "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+        "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
         "PYTHONSAFEPATH": "1",  # No file in the working folder may pass for a module.
     }
     context = multiprocessing.get_context("spawn")  # polars does not survive a fork.
@@ -112,6 +121,8 @@ def _prepare(preload: Sequence[str]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     atexit.register(os._exit, 0)  # Tearing the modules down takes longer than most jobs.
+    if hasattr(os, "nice"):
+        os.nice(5)  # Every worker waits while the run's own process does.
     tune_process()
     for module in preload:
         importlib.import_module(module)

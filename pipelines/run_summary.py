@@ -14,6 +14,7 @@ from assets.studies import progress
 from mlv.release import Release, open_release
 from mlv.release.csv_tables import SIMULATED_NOTICE
 from mlv.release.store import LATEST
+from mlv.report import HTML_FILE
 from mlv.rounding import significant
 from mlv.stats.overview import SUMMARY_TESTS
 from pipelines.terminal import say, show_table
@@ -41,7 +42,6 @@ _METRICS = {
     "max_result": "highest blank",
 }
 _CODES_SHOWN = 8
-_REPORT_FILE = "report.html"
 
 
 class _Progress(logging.Handler):
@@ -90,8 +90,8 @@ def show_outcome(folder: Path, result: dg.ExecuteInProcessResult) -> None:
         say(SIMULATED_NOTICE, "bold yellow")
     outcome = "Published" if made[RELEASE]["is_new"].value else "Nothing changed since"
     say(f"{outcome} {release.folder}", "bold green")
-    if _REPORT_FILE in manifest.outputs:
-        say(f"The report is {folder / 'out' / LATEST / _REPORT_FILE}")
+    if HTML_FILE in manifest.outputs:
+        say(f"The report is {folder / 'out' / LATEST / HTML_FILE}")
     say(f"The newest tables are always in {folder / 'out' / LATEST}")
 
 

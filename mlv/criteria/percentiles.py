@@ -7,7 +7,6 @@ to multiples of 5 and never made tighter than a floor for the compound's role.
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from mlv.criteria.pooling import Integers
@@ -42,8 +41,7 @@ class Recoveries:
         order = np.argsort(self.row, kind="stable")
         rows, firsts = np.unique(self.row[order], return_index=True)
         for row, sets in zip(rows, np.split(self.sets[order], firsts)[1:], strict=True):
-            recoveries = pl.Series(self.values.joined(sets))
-            both[row] = recoveries.quantile([TAIL, 1 - TAIL], "linear")
+            both[row] = _tails(self.values.joined(sets))
         return both[:, :1], both[:, 1:]
 
     def weighted(self, weights: Weights, totals: Floats, tightest: Floats, side: int) -> Floats:
@@ -67,6 +65,14 @@ class Recoveries:
         return -side * _value_at(
             position, tails[order], lengths, lab[order], table, -side * tightest
         )
+
+
+def _tails(recoveries: Floats) -> Floats:
+    position = (len(recoveries) - 1) * np.array([TAIL, 1 - TAIL])
+    rank = position.astype(int)
+    recoveries.sort()
+    at_rank, following = recoveries[rank], recoveries[np.ceil(position).astype(int)]
+    return np.asarray(at_rank + (position - rank) * (following - at_rank))
 
 
 def _value_at(

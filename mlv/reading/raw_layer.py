@@ -5,6 +5,7 @@ import shutil
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,12 @@ from mlv.reading.globs import blocks_for
 from mlv.reading.parsing import Neighbours, Parsed, parse_export
 from mlv.reading.study_units import take_census
 from mlv.study import Study
-from mlv.workers import n_workers, share_out
+from mlv.workers import hand_over, n_workers, share_out
 from schemas.input_fields import Kind
 
 RAW_FOLDER = "raw"
-# Files above this size are read one at a time, which bounds memory.
-_LARGE_FILE_BYTES = 64 << 20
+# Files are read side by side up to this size in all, which bounds memory.
+_BYTES_AT_ONCE = 256 << 20
 _JOB_BYTES = 8 << 20
 
 
@@ -78,14 +79,14 @@ def load_raw(
         for export in exports
     }
     unread = [export for export in exports if not raws[export.name]]
-    large = [export for export in unread if export.size > _LARGE_FILE_BYTES]
+    large = [export for export in unread if export.size * n_workers() > _BYTES_AT_ONCE]
     # A job opens a folder's companion files once, so a folder is cut into few jobs.
     jobs = [
         (share, folders[parent])
         for parent, own in _by_folder([e for e in unread if e not in large]).items()
         for share in shares({export: export.size for export in own}, n_workers(), _JOB_BYTES)
     ]
-    read = [layer.read((own, folders[parent])) for parent, own in _by_folder(large).items()]
+    read = [hand_over(partial(layer.read, ([e], folders[e.path.parent]))) for e in large]
     raws |= {raw.name: raw for share in (*read, *share_out(layer.read, jobs)) for raw in share}
     return [raw for raw in raws.values() if raw]
 

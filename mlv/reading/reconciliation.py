@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import polars as pl
 
-from mlv.batching import batches
+from mlv.batching import batches, shares
 from mlv.findings import gather
 from mlv.fingerprint import code_fingerprint, fingerprint
 from mlv.parquet.files import Original
@@ -23,6 +23,7 @@ from mlv.reading.review import censored_blanks, near_spellings
 from mlv.reading.study_units import choose_units, take_census, to_study_units
 from mlv.stats.row_recovery import add_recoveries, review_recoveries
 from mlv.study import Study
+from mlv.workers import n_workers
 from schemas.columns import SOURCE_KEY
 from schemas.input_fields import Kind
 
@@ -82,7 +83,9 @@ class Reconciliation:
         )[:32]
 
     def batches(self, labs: Sequence[str | None]) -> Iterator[list[str | None]]:
-        return batches({lab: self.sizes[lab] for lab in labs}, _BATCH_ROWS)
+        sizes = {lab: self.sizes[lab] for lab in labs}
+        for share in shares(sizes, n_workers(), _BATCH_ROWS / 10):
+            yield from batches({lab: sizes[lab] for lab in share}, _BATCH_ROWS)
 
     def narrowed(self, labs: Sequence[str | None]) -> Self:
         """With only what these labs need, which is little enough to send to a worker."""

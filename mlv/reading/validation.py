@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -16,16 +17,17 @@ from mlv.reading.kinds import TABLES
 from mlv.reading.raw_layer import load_raw, remove_others
 from mlv.reading.reconciliation import Reconciled, Reconciliation
 from mlv.reading.review import compare_labs, profile
+from mlv.stored import Part
 from mlv.study import Study
 from mlv.table_check import refusal_explained
-from mlv.warehouse import Part, Warehouse
-from mlv.workers import hand_over, share_out
+from mlv.warehouse import Warehouse
+from mlv.workers import hand_over, n_workers, share_out
 from schemas.input_fields import Kind
 from schemas.inputs import SOURCE_FILES
 from schemas.table import Table
 
-# A lab is reconciled whole, so large ones go one at a time.
-_LARGE_LAB_ROWS = 500_000
+# A lab is reconciled whole. Labs that would pass this size side by side go one at a time.
+_ROWS_AT_ONCE = 2_400_000
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,9 @@ class Validation:
         keys = {lab: work.fingerprint(lab) for lab in work.labs}
         files = _LabFiles(self.kind, warehouse.folder, keys)
         stale = [lab for lab in keys if not (reuse and files.are_whole(lab))]
-        large = [lab for lab in stale if work.sizes[lab] > _LARGE_LAB_ROWS]
+        large = [lab for lab in stale if work.sizes[lab] * n_workers() > _ROWS_AT_ONCE]
         for lab in large:
-            files.store(work.narrowed([lab]))
+            hand_over(partial(files.store, work.narrowed([lab])))
         batches = work.batches([lab for lab in stale if lab not in large])
         share_out(files.store, map(work.narrowed, batches))
         parts = [

@@ -52,9 +52,15 @@ def in_method_order(table: Table, frame: pl.DataFrame, order: Sequence[str]) -> 
 
 
 def _as_cells(frame: pl.DataFrame, figures: int) -> pl.DataFrame:
-    return frame.with_columns(
-        *(for_csv(pl.col(column.name)) for column in frame if column.dtype == pl.String),
-        *(significant_texts(column, figures) for column in frame if column.dtype == pl.Float64),
+    cells = frame.with_columns(for_csv(pl.col(pl.String)))
+    numbers = [column for column in frame if column.dtype == pl.Float64]
+    if not numbers:
+        return cells
+    # End to end, as a call for each column costs more than the rounding.
+    texts = significant_texts(pl.concat(numbers, rechunk=True), figures)
+    return cells.with_columns(
+        texts.slice(place * frame.height, frame.height).alias(column.name)
+        for place, column in enumerate(numbers)
     )
 
 

@@ -17,9 +17,10 @@ from mlv.release.manifest import MANIFEST_FILE, FileRecord, Manifest, Predecesso
 from mlv.release.store import Release, files_in, list_releases, next_number, release_name
 from mlv.release.switch import drafting, point_latest_at
 from mlv.steps import Step, expected_fingerprints, stale_tables
+from mlv.stored import Excerpt
 from mlv.study import SETTINGS_FILE, Study
 from mlv.version import __version__
-from mlv.warehouse import Excerpt, Warehouse
+from mlv.warehouse import Warehouse
 from mlv.workers import share_out
 from schemas.inputs import SOURCE_FILES
 from schemas.settings.service import ServiceSettings

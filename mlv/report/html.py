@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from mlv.report import overview
+from mlv.report import HTML_FILE, overview
 from mlv.report.contents import Contents
 from mlv.report.figures.style import CONFIG, lab_colour, lab_shape
 from mlv.report.figures.windows import in_order_of_analysis
@@ -21,7 +21,6 @@ from schemas.registry import TABLES
 from schemas.screening import OUTLIER_FLAGS
 from schemas.table import ROW_UNIT, Table
 
-HTML_FILE = "report.html"
 MOST_ROWS = 30_000
 _SCRIPTS = ("page", "tables", "analytes", "views")
 _MOST_CONTROL_POINTS = 60_000

@@ -12,6 +12,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from mlv.coding import coded
+from mlv.stats.grouped import group_keys
+
 Value = float | pl.Expr
 
 
@@ -28,11 +31,12 @@ def _apply(function: Callable[..., NDArray[np.float64]], *arguments: Value) -> V
     def on_distinct(rows: pl.Series) -> pl.Series:
         # Quantiles are slow to compute and a table has few distinct degrees of freedom.
         frame = rows.struct.unnest()
-        distinct = frame.unique()
-        values = np.asarray(function(*(column.to_numpy() for column in distinct)), dtype=float)
-        quantile = pl.Series(np.where(np.isfinite(values), values, np.nan), nan_to_null=True)
-        table = distinct.with_columns(quantile=quantile)
-        return frame.join(table, on=frame.columns, how="left", maintain_order="left")["quantile"]
+        keys = coded(group_keys(frame, frame.columns))
+        examples = np.zeros(len(keys.values), np.int64)
+        examples[keys.spread(np.arange(len(examples)))] = np.arange(frame.height)
+        values = np.asarray(function(*(c.to_numpy() for c in frame[examples])), dtype=float)
+        quantiles = np.where(np.isfinite(values), values, np.nan)
+        return pl.Series(keys.spread(quantiles), nan_to_null=True)
 
     fields = [
         (value if isinstance(value, pl.Expr) else pl.lit(value)).cast(pl.Float64).alias(str(index))

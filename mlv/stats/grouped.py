@@ -90,7 +90,7 @@ def aggregated(
     where: pl.Expr | bool = True,
     **named: pl.Expr | str,
 ) -> pl.DataFrame:
-    """`frame.filter(where).group_by(by).agg(...)`, but quick where many rows have several labels."""
+    """`frame.filter(where).group_by(by).agg(...)`, but quick for many rows with several labels."""
     if frame.height < _FEWEST_HASHED or len(by) < 2:
         rows = frame if where is True else frame.filter(where)
         return rows.group_by(by).agg(*aggregations, **named)

@@ -47,6 +47,8 @@ def _run(folder: Path, select: list[str], *, report: bool, skip_bad_rows: bool) 
     settings = Study.open(folder).settings
     say(settings.name + (" [SIMULATED DATA]" if settings.simulated else ""), "bold")
 
+    from dagster import DagsterExecutionInterruptedError
+
     from pipelines.execute import UnknownAssetError, run_study
     from pipelines.run_summary import show_outcome, showing_progress
 
@@ -56,4 +58,6 @@ def _run(folder: Path, select: list[str], *, report: bool, skip_bad_rows: bool) 
             result = run_study(folder, select=names, skip_bad_rows=skip_bad_rows, report=report)
     except UnknownAssetError as error:
         raise typer.BadParameter(str(error), param_hint="--select") from error
+    except DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
     show_outcome(folder, result)
