@@ -6,13 +6,16 @@ python -m benchmarks.speed [--repeats N] [--keep FOLDER]
 import argparse
 import os
 import platform
+import re
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -27,6 +30,7 @@ AGREEMENT = (
 @dataclass
 class Cost:
     seconds: float
+    processor_seconds: float
     gib: float
 
 
@@ -37,14 +41,33 @@ def python(*arguments):
 
 
 def measure(*arguments):
+    """Memory is the sum of each process's own peak, though they need not peak at once."""
     started = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
     process = subprocess.Popen(command, cwd=ROOT, stdout=subprocess.DEVNULL)
+    peaks, ended = {}, threading.Event()
+
+    def watch():
+        while not ended.wait(0.2):
+            peaks.update(peak_bytes(process.pid))
+
+    threading.Thread(target=watch).start()
     _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - started
+    ended.set()
     if status:
         raise SystemExit(f"{command} failed")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return Cost(time.perf_counter() - started, usage.ru_maxrss * unit / 2**30)
+    largest = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    memory = largest + sum(sorted(peaks.values())[:-1])
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, memory / 2**30)
+
+
+def peak_bytes(pid):
+    """Of a process and its children so far. Only Linux tells, so elsewhere the largest counts."""
+    with suppress(OSError, TypeError):
+        for each in [pid, *Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]:
+            peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{each}/status").read_text())
+            yield each, int(peak[1]) * 1024
 
 
 def resubmit(study):
@@ -83,12 +106,13 @@ def measure_study(name, folder, repeats):
     rounds = [one_round(study, folder / "scratch") for _ in range(repeats)]
     costs = {
         case: Cost(
-            statistics.median(costs[case].seconds for costs, _ in rounds),
-            statistics.median(costs[case].gib for costs, _ in rounds),
+            *map(statistics.median, zip(*(astuple(c[case]) for c, _ in rounds), strict=True))
         )
         for case in rounds[0][0]
     }
-    cells = [f"{cost.seconds:.1f} s, {cost.gib:.2f} GiB" for cost in costs.values()]
+    cells = [
+        f"{c.seconds:.1f} s ({c.processor_seconds:.1f}), {c.gib:.2f} GiB" for c in costs.values()
+    ]
     print(f"| {name} | {rows:,} | {' | '.join(cells)} | {rounds[0][1]:,} |", flush=True)
     return rows, costs
 
@@ -103,7 +127,8 @@ def main():
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--keep", type=Path, help="keep the generated studies here, for next time")
     options = parser.parse_args()
-    print(f"{os.cpu_count()} cores, {platform.machine()}, medians of {options.repeats}\n")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, medians of {options.repeats}.")
+    print("Each cell has the time, the processor time in brackets, and the peak memory.\n")
     print(
         "| Study | Rows | Floor | Script | mlv, from nothing | Unchanged | One lab resubmits "
         "| Values that agree |\n" + "|---" * 8 + "|"
