@@ -12,10 +12,6 @@ from schemas.overview import LABORATORIES
 from schemas.recovery import RECOVERY_LAB_RESULTS
 from schemas.screening import COMPLETENESS, OUTLIER_FLAGS, PRECISION_RESULTS, REPLICATE_LAB_RESULTS
 
-_SET_SIZES = Rows(
-    columns=[name for name in QC_SETS.schema if name != "values"], statuses=None, table=QC_SETS
-)
-
 STEPS: list[Step] = [
     Calculation(
         REPLICATE_LAB_RESULTS,
@@ -42,7 +38,11 @@ STEPS: list[Step] = [
     Calculation(
         COMPLETENESS,
         completeness,
-        {"qc_sets": _SET_SIZES, "detection_limits": MDL_LAB_RESULTS, "laboratories": LABORATORIES},
+        {
+            "qc_sets": QC_SETS.without("values"),
+            "detection_limits": MDL_LAB_RESULTS,
+            "laboratories": LABORATORIES,
+        },
         review_completeness,
     ),
 ]

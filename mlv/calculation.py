@@ -10,10 +10,9 @@ from typing import Any, ClassVar, TypeVar
 import polars as pl
 
 from mlv.findings import gather
-from mlv.fingerprint import fingerprint
+from mlv.fingerprint import code_fingerprint, fingerprint
 from mlv.lab_parts import store_by_lab
 from mlv.stats.scopes import is_among
-from mlv.steps import step_fingerprint
 from mlv.stored import Excerpt, Part
 from mlv.study import Study
 from mlv.table_check import validate_table
@@ -21,6 +20,7 @@ from mlv.warehouse import Warehouse
 from mlv.workers import hand_over
 from schemas.findings import FINDINGS
 from schemas.inputs import MEASUREMENTS
+from schemas.registry import TABLES
 from schemas.settings.reading import ReadingSettings
 from schemas.settings.report import ReportSettings
 from schemas.settings.service import ServiceSettings
@@ -32,12 +32,11 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Rows:
-    """The part of a long table that a step needs, so that the rest is never loaded."""
+    """The part of `Measurements` that a step needs, so that the rest is never loaded."""
 
     sample_types: Sequence[str] | None = None
     columns: Sequence[str] | None = None
     statuses: Sequence[str] | None = COUNTED_STATUSES
-    table: Table = MEASUREMENTS
 
     def narrow(self, rows: pl.LazyFrame) -> pl.LazyFrame:
         if self.sample_types is not None:
@@ -55,7 +54,7 @@ class Targets(Rows):
 
 
 def _table_of(source: Table | Rows) -> Table:
-    return source.table if isinstance(source, Rows) else source
+    return MEASUREMENTS if isinstance(source, Rows) else TABLES.get(source.name, source)
 
 
 def _call(function: Callable[..., _Result], offered: Mapping[str, Any]) -> _Result:
@@ -125,7 +124,9 @@ class Calculation:
                 if part.lab is not None:
                     by_lab.setdefault(part.lab, []).append((table.name, part.fingerprint))
                     sizes[part.lab] = max(sizes.get(part.lab, 0), part.n_rows)
-        common = step_fingerprint(self, study, shared)
+        common = fingerprint(
+            self.table.name, code_fingerprint(), self.own_fingerprint(study), shared
+        )
         return [
             Part(lab, fingerprint(common, lab, by_lab[lab]), sizes[lab]) for lab in sorted(by_lab)
         ]
@@ -143,7 +144,8 @@ class _Work:
         loaded = {}
         for name, source in self.step.inputs.items():
             rows = self.excerpts[_table_of(source).name].scan(labs)
-            loaded[name] = (source.narrow(rows) if isinstance(source, Rows) else rows).collect()
+            rows = source.narrow(rows) if isinstance(source, Rows) else rows.select(*source.schema)
+            loaded[name] = rows.collect()
         return loaded
 
     def compute(self, inputs: Mapping[str, pl.DataFrame]) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from mlv.calculation import Calculation as Calculation
+from mlv.calculation import Rows as Rows
 from mlv.fingerprint import code_fingerprint, fingerprint
 from mlv.input_state import InputChangedError
 from mlv.reading.ingest import Ingest
 from mlv.study import Study
+from mlv.table_check import validate_table as validate_table
 from mlv.warehouse import Warehouse
 from schemas.table import Table
 

@@ -114,6 +114,10 @@ class Table:
     def schema(self) -> pl.Schema:
         return pl.Schema({column.name: column.dtype for column in self.columns})
 
+    def without(self, *names: str) -> Table:
+        """As the input of a step that need not load these columns."""
+        return replace(self, columns=tuple(c for c in self.columns if c.name not in names))
+
     def empty(self) -> pl.DataFrame:
         return self._empty.clone()
 

@@ -78,7 +78,7 @@ def _values(value: str | pl.Expr) -> pl.Expr:
 def group_keys(frame: pl.DataFrame, by: Sequence[str]) -> pl.Series:
     """A 64-bit hash of each row's labels, which is far quicker to group and join by than they are.
 
-    Among 200,000 groups, the chance that any two share a key is 1e-9.
+    Among 200,000 groups, the chance that any two share a key is about 1e-9.
     """
     return frame.select(by).hash_rows()
 

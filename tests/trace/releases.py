@@ -52,7 +52,7 @@ def computed(settings=DEFAULT_SETTINGS, **inputs):
         offered = {"settings": settings, "catalogue": load_catalogue(settings.method)}
         for name, source in step.inputs.items():
             if isinstance(source, Rows):
-                offered[name] = source.narrow(tables[source.table.name].lazy()).collect()
+                offered[name] = source.narrow(tables[MEASUREMENTS.name].lazy()).collect()
             else:
                 offered[name] = tables.get(source.name, source.empty())
         frame = tables[step.table.name] = step.table.conform(_call(step.compute, offered))
