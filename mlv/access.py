@@ -82,6 +82,10 @@ def storage_faults(root: Path) -> Iterator[None]:
         else:
             raise
         raise StorageError(problem) from error
+    except RuntimeError as error:
+        if str(error) == "Query interrupted":  # DuckDB's word for Ctrl-C.
+            raise (error.__cause__ or KeyboardInterrupt()) from None
+        raise
 
 
 @contextmanager

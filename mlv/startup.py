@@ -12,6 +12,8 @@ def tune_process() -> None:
     gc.set_threshold(200_000, 50, 50)
     # polars hands freed memory back to the system at once, and then pays to fault it in again.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,narenas:1,oversize_threshold:0")
+    # A thread that hands a worker its next job must not wait long for its turn.
+    sys.setswitchinterval(0.001)
     sys.meta_path.insert(0, _WithoutPandas())
 
 

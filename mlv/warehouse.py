@@ -15,6 +15,7 @@ from mlv.errors import NewerFormatError, StudyError
 from mlv.input_state import InputState
 from mlv.stored import Excerpt, Part, Stored
 from schemas.findings import FINDINGS
+from schemas.registry import TABLES
 from schemas.table import Table
 
 WAREHOUSE_FILE = "warehouse.duckdb"
@@ -80,6 +81,8 @@ class Warehouse:
 
         If the study was moved or copied, its views are pointed at its own files.
         """
+        if check_rows and self._columns("mlv.findings") != FINDINGS.schema.names():
+            raise ValueError("The findings have other columns than they were stored with.")
         lost = [
             name
             for name, record in self._stored.items()
@@ -87,8 +90,9 @@ class Warehouse:
             or (check_rows and self._is_altered(name, record))
         ]
         has_moved = self._rows("SELECT path FROM mlv.warehouse") != [(self._path,)]
-        if lost or has_moved:
+        if lost or has_moved or check_rows:
             with self._transaction():
+                self._drop_all_but_sound_tables(lost)
                 for name in lost:
                     self._forget(name, self._stored.pop(name))
                 for record in self._stored.values():
@@ -224,9 +228,31 @@ class Warehouse:
 
     def _is_altered(self, name: str, record: Stored) -> bool:
         try:
+            if not record.in_files and name in TABLES:
+                # The checksum is of values alone, and would miss columns that swapped their names.
+                is_as_declared = self._columns(_quoted(name)) == TABLES[name].schema.names()
+                if not is_as_declared or self._kinds().get(name) != "TABLE":
+                    return True
             return self._checksum(name, record) != record.checksum
-        except duckdb.CatalogException:
+        except (duckdb.CatalogException, duckdb.BinderException):
             return True
+
+    def _columns(self, source: str) -> list[str]:
+        return [column for column, *_ in self._rows(f"DESCRIBE {source}")]
+
+    def _kinds(self) -> dict[str, str]:
+        """TABLE or VIEW, for each name."""
+        query = "SELECT table_name, replace(table_type, 'BASE ', '') FROM information_schema.tables"
+        return dict(self._rows(f"{query} WHERE table_schema = 'main'"))
+
+    def _drop_all_but_sound_tables(self, lost: Sequence[str]) -> None:
+        """Of whatever kind, under any name that is mlv's. A user's own tables are left alone."""
+        views = [view for record in self._stored.values() for view in record.views]
+        ours = {name.lower() for name in (*TABLES, *self._stored, *views)}
+        sound = {name for name, record in self._stored.items() if not record.in_files} - {*lost}
+        for name, kind in self._kinds().items():
+            if name.lower() in ours and name not in sound:
+                self._connection.execute(f"DROP {kind} {_quoted(name)}")
 
     def _forget(self, name: str, record: Stored | None) -> None:
         self._frames.pop(name, None)

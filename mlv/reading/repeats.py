@@ -33,17 +33,17 @@ def settle_repeats(
     rows: pl.DataFrame, settings: ReadingSettings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     found = [_overlaps(rows)]
-    names = set(coded(rows["sample_id"]).values) - {None}
-    reruns = {n: base for n in names if (base := _RERUN_SUFFIX.sub("", n)) != n and base in names}
-    sample = pl.col("sample_id").replace(reruns) if reruns else pl.col("sample_id")
-    keys = rows.select(*_SAMPLE, "analyte", sample).hash_rows()
+    samples = rows.select(_samples_rerun(rows)).to_series()
+    keys = rows.select(*_SAMPLE, "analyte", samples).hash_rows()
     if keys.n_unique() == len(keys):
         return rows, gather(found)
-    suspects = rows.filter(keys.is_duplicated() & pl.col("sample_id").is_not_null(), is_counted)
+    suspects = rows.with_columns(_base=samples).filter(
+        keys.is_duplicated() & pl.col("sample_id").is_not_null(), is_counted
+    )
     if suspects.is_empty():
         return rows, gather(found)
     suspects = suspects.with_columns(
-        _base=sample, _origin=pl.struct("source_file", "source_sheet", "matrix").hash()
+        _origin=pl.struct("source_file", "source_sheet", "matrix").hash()
     )
     shared = _shared(suspects, Matrices(settings.matrices))
     rows = with_values(rows, shared, "matrix")
@@ -86,6 +86,18 @@ def settle_repeats(
         _counted_twice(left),
     ]
     return rows, gather(found)
+
+
+def _samples_rerun(rows: pl.DataFrame) -> pl.Expr:
+    """Each row's sample. `S1-RE` is a rerun of `S1` only in a lab that has an `S1`."""
+    name = pl.col("sample_id")
+    names = set(coded(rows["sample_id"]).values) - {None}
+    reruns = {n: base for n in names if (base := _RERUN_SUFFIX.sub("", n)) != n and base in names}
+    if not reruns:
+        return name
+    original = name.replace(reruns)
+    is_own = original.is_in(name.unique().implode()).over("lab")
+    return pl.when(is_own).then(original).otherwise(name)
 
 
 def _shared(suspects: pl.DataFrame, matrices: Matrices) -> pl.DataFrame:

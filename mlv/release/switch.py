@@ -4,6 +4,7 @@ import os
 import shutil
 import stat
 import time
+import uuid
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -24,8 +25,10 @@ _PATIENCE_SECONDS = 10
 @contextmanager
 def drafting(folder: Path) -> Iterator[Path]:
     """A hidden folder to write in, which becomes `folder` if all goes well."""
-    draft = folder.parent / _DRAFT
-    _remove(draft)
+    draft = folder.parent / f"{_DRAFT}-{uuid.uuid4().hex[:8]}"
+    # Runs take turns unless their lock is deleted. Even then, none may seal a half-deleted draft.
+    for abandoned in list(folder.parent.glob(f"{_DRAFT}*")):
+        _remove(abandoned.replace(draft))
     draft.mkdir(parents=True)
     try:
         yield draft

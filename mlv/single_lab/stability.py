@@ -1,5 +1,7 @@
 """Storage stability: a first-order decay, and the holding time that it supports."""
 
+import math
+
 import numpy as np
 import polars as pl
 
@@ -61,7 +63,7 @@ def storage_stability(measurements: pl.DataFrame) -> pl.DataFrame:
         series.join(_decay(stored_samples(measurements)), on=SERIES, how="left", nulls_equal=True)
         .with_columns(fitted_days=whole_days)
         .with_columns(
-            half_life_days=pl.when(k - t * se > 0).then(np.log(2) / k),
+            half_life_days=pl.when(k - t * se > 0).then(math.log(2) / k),
             holding_time_days=pl.when(pl.col("fitted_days") >= pl.col("first_failure"))
             .then(pl.col("last_passing_day").fill_null(0))
             .otherwise("fitted_days"),

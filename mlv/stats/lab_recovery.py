@@ -96,7 +96,7 @@ def _with_test(rows: pl.DataFrame) -> pl.DataFrame:
 def _cells(rows: pl.DataFrame, where: pl.Expr, *by: str) -> pl.DataFrame:
     """Recoveries as lists. It is these few rows that are repeated for each matrix and medium."""
     return aggregated(
-        rows.with_columns(missed=IS_NON_DETECT),
+        rows.lazy().with_columns(missed=IS_NON_DETECT).collect(engine="in-memory"),
         ["lab", "matrix", "medium", "analyte", "role", "unit", *by],
         where=where,
         recoveries="used_recovery_pct",

@@ -121,6 +121,16 @@ def test_reanalyses_are_remarked_or_chosen_between(read, rerun, policy, statuses
     assert (values(found, "status"), codes(found)) == (statuses, expected)
 
 
+def test_another_labs_sample_makes_no_rerun_of_this_labs(read):
+    def analyses(*names):
+        rows = (f"{name},2025-01-0{day},MB,RW,PFOA,{day}\n" for day, name in enumerate(names, 1))
+        return HEADER + "".join(rows)
+
+    files = {"A/a.csv": analyses("s1-RE", "s1-RE2"), "B/b.csv": analyses("s1", "s1-RE")}
+    found = read(files, 'reanalyses = "latest"')
+    assert values(found, "status") == ["used", "used", "superseded", "used"]
+
+
 def test_qc_sent_with_two_datasets_counts_once_for_both(read):
     def dataset(matrix, own):
         return HEADER + (

@@ -7,6 +7,7 @@ import shutil
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -261,3 +262,13 @@ def test_an_edited_release_is_not_passed_off_as_current(study):
 def test_the_number_of_a_deleted_release_is_not_given_again(two_releases):
     shutil.rmtree(list_releases(two_releases)[-1].folder)
     assert run_few(two_releases).release.manifest.number == 3
+
+
+def test_a_draft_that_another_run_cleared_is_never_sealed(tmp_path):
+    """Two runs meet here only if someone deletes .mlv/, and the lock with it."""
+    first, second = tmp_path / "out/V1_260101_000000", tmp_path / "out/V1_260101_000001"
+    with ExitStack() as other_run:
+        with pytest.raises(OSError), drafting(first):
+            (other_run.enter_context(drafting(second)) / "table.parquet").touch()
+        assert not first.exists()
+    assert list(files_in(second)) == ["table.parquet"]

@@ -54,6 +54,27 @@ HARMS = {
     "log damaged": lambda study: (study / f"{WAREHOUSE}.wal").write_bytes(b"junk" * 100),
     "row edited": lambda study: query(study, "UPDATE MDL_lab_results SET mdl = 9", False),
     "table dropped": lambda study: query(study, "DROP TABLE MDL_lab_results", False),
+    "columns swapped": lambda study: query(
+        study,
+        "ALTER TABLE MDL_lab_results RENAME mdl TO other;"
+        "ALTER TABLE MDL_lab_results RENAME spike_sd TO mdl;"
+        "ALTER TABLE MDL_lab_results RENAME other TO spike_sd",
+        False,
+    ),
+    "table made a view": lambda study: query(
+        study,
+        "ALTER TABLE MDL_lab_results RENAME TO mine; CREATE VIEW MDL_lab_results AS FROM mine",
+        False,
+    ),
+    "view made a table": lambda study: query(
+        study, "DROP VIEW Measurements; CREATE TABLE measurements AS SELECT 1 AS result", False
+    ),
+    "record deleted": lambda study: query(
+        study, "DELETE FROM mlv.tables WHERE name = 'Measurements'", False
+    ),
+    "findings altered": lambda study: query(
+        study, "ALTER TABLE mlv.findings RENAME remedy TO advice", False
+    ),
     "older format": lambda study: query(
         study, "UPDATE mlv.warehouse SET format_version = 0", False
     ),
@@ -75,6 +96,14 @@ def test_a_damaged_warehouse_is_mended(study, harm):
     told = []
     run_few(study, told.append)
     assert told == []
+    submit(study, 2)
+    assert scale_in(run_few(study).release.folder) == 2
+
+
+def test_a_users_own_table_outlives_a_repair(study):
+    query(study, "CREATE TABLE notes AS SELECT 7; DROP TABLE MDL_lab_results", False)
+    run_few(study)
+    assert query(study, "FROM notes") == [(7,)]
 
 
 def test_a_repair_is_announced_and_spares_the_other_tables(study):

@@ -200,3 +200,8 @@ def test_a_matrix_ipr_that_names_no_material_loses_its_background():
     # The only IPR of the solids is in their reference matrix, a clean sand.
     assert table["used_recovery_pct"].to_list()[:4] == [90, 90, 80, 120]
     assert review_recoveries(table)["code", "matrix"].rows() == [("native_taken_as_zero", "GW")]
+
+
+def test_a_scan_of_a_release_serves_as_measurements():
+    lazy = measurements(recoveries("OPR", [90.0, 110.0])).lazy()
+    assert set(recovery_by_lab(lazy)["mean_pct"]) == {100}
