@@ -103,6 +103,8 @@ def measure_study(name, folder, repeats):
         labs, scale = STUDIES[name]
         python("-m", "pipelines", "example", study, "--labs", labs, "--scale", scale)
     rows = sum(path.read_bytes().count(b"\n") - 1 for path in study.glob("exports/*/*.csv"))
+    # A run of a few seconds is at the mercy of whatever else the machine does just then.
+    repeats *= 3 if name == "small" else 1
     rounds = [one_round(study, folder / "scratch") for _ in range(repeats)]
     costs = {
         case: Cost(
@@ -127,7 +129,8 @@ def main():
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--keep", type=Path, help="keep the generated studies here, for next time")
     options = parser.parse_args()
-    print(f"{os.cpu_count()} cores, {platform.machine()}, medians of {options.repeats}.")
+    print(f"{os.cpu_count()} cores, {platform.machine()}.")
+    print(f"Medians of {options.repeats} rounds, and of three times as many for the small study.")
     print("Each cell has the time, the processor time in brackets, and the peak memory.\n")
     print(
         "| Study | Rows | Floor | Script | mlv, from nothing | Unchanged | One lab resubmits "

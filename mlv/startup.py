@@ -14,12 +14,12 @@ def tune_process() -> None:
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,narenas:1,oversize_threshold:0")
     # A thread that hands a worker its next job must not wait long for its turn.
     sys.setswitchinterval(0.001)
-    sys.meta_path.insert(0, _WithoutPandas())
+    sys.meta_path.insert(0, _AsIfNotInstalled())
 
 
-class _WithoutPandas:
-    """mlv has no use for pandas. Where it is installed, three libraries would load it even so."""
+class _AsIfNotInstalled:
+    """mlv needs neither of these. pandera and others would load them wherever they can."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError("No module named 'pandas'", name=name)
+        if name in ("pandas", "hypothesis"):
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)

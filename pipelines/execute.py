@@ -45,6 +45,10 @@ def _instance_without_history() -> dg.DagsterInstance:
     """The result holds the events. Filing them in a throwaway database takes seconds."""
     instance = dg.DagsterInstance.ephemeral()
     instance.should_store_event = _is_job_event  # type: ignore[method-assign]
+    # Dagster would search that empty database for every input of every asset.
+    no_events = dg.EventRecordsResult([], cursor="", has_more=False)
+    instance.get_asset_records = lambda *_, **__: []  # type: ignore[method-assign]
+    instance.fetch_observations = lambda *_, **__: no_events  # type: ignore[method-assign]
     return instance
 
 

@@ -8,7 +8,13 @@ import typer
 from mlv.workers import worker_processes
 from pipelines.terminal import say
 
-_WORKERS_IMPORT = ("assets.graph", "mlv.release.publish", "pandera.polars", "scipy.special")
+_WORKERS_IMPORT = (
+    "assets.graph",
+    "mlv.release.publish",
+    "pandera.polars",
+    "pandera.backends.polars.container",
+    "scipy.special",
+)
 
 
 def command(
