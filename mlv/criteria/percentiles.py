@@ -41,7 +41,8 @@ class Recoveries:
         order = np.argsort(self.row, kind="stable")
         rows, firsts = np.unique(self.row[order], return_index=True)
         for row, sets in zip(rows, np.split(self.sets[order], firsts)[1:], strict=True):
-            both[row] = _tails(self.values.joined(sets))
+            recoveries = self.values.joined(sets)
+            both[row] = [_percentile(recoveries, p) for p in (TAIL, 1 - TAIL)]
         return both[:, :1], both[:, 1:]
 
     def weighted(self, weights: Weights, totals: Floats, tightest: Floats, side: int) -> Floats:
@@ -67,12 +68,13 @@ class Recoveries:
         )
 
 
-def _tails(recoveries: Floats) -> Floats:
-    position = (len(recoveries) - 1) * np.array([TAIL, 1 - TAIL])
-    rank = position.astype(int)
-    recoveries.sort()
-    at_rank, following = recoveries[rank], recoveries[np.ceil(position).astype(int)]
-    return np.asarray(at_rank + (position - rank) * (following - at_rank))
+def _percentile(values: Floats, p: float) -> float:
+    """Reorders the values, but only as far as it takes to find that rank."""
+    position = (len(values) - 1) * p
+    rank = int(position)
+    values.partition(rank)
+    following = values[rank + (position > rank) :].min()
+    return float(values[rank] + (position - rank) * (following - values[rank]))
 
 
 def _value_at(

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from mlv.criteria.pooling import Integers, floats, integers
+from mlv.criteria.pooling import Integers, integers
 from mlv.stats.grouped import Floats
 
 
@@ -19,27 +19,26 @@ class SortedValues:
     @classmethod
     def of(cls, lists: pl.Series) -> Self:
         sizes = integers(lists.list.len().fill_null(0))
-        # numpy joins the chunks in half the time that polars takes.
-        chunks = [c.explode(empty_as_null=False, keep_nulls=False) for c in lists.get_chunks()]
-        return cls(
-            np.concatenate([floats(chunk) for chunk in chunks]), np.cumsum(sizes) - sizes, sizes
-        )
+        # Arrow lends each chunk's values, and numpy joins them in half the time that polars takes.
+        chunks = [
+            chunk.to_arrow().flatten().to_numpy(zero_copy_only=False)
+            for chunk in lists.get_chunks()
+        ]
+        return cls(np.concatenate(chunks), np.cumsum(sizes) - sizes, sizes)
 
     def reordered(self, sets: Integers) -> Self:
         return replace(self, starts=self.starts[sets], sizes=self.sizes[sets])
 
     def count_below(self, sets: Integers, limits: Floats) -> Integers:
         """For each entry, how many of that set's values are below its limit. None is below NaN."""
-        starts = self.starts[sets]
-        low, high = starts.copy(), starts + self.sizes[sets]
-        searching = np.flatnonzero(low < high)
-        while len(searching):
-            middle = (low[searching] + high[searching]) // 2
-            below = self.values[middle] < limits[searching]
-            low[searching[below]] = middle[below] + 1
-            high[searching[~below]] = middle[~below]
-            searching = searching[low[searching] < high[searching]]
-        return low - starts
+        before, sizes = self.starts[sets] - 1, self.sizes[sets]
+        counts = np.zeros_like(sizes)
+        # A binary search that settles one bit of every count at a time.
+        for bit in reversed(range(int(sizes.max(initial=0)).bit_length())):
+            tried = counts + (1 << bit)
+            is_below = self.values.take(before + np.minimum(tried, sizes), mode="clip") < limits
+            counts = np.where(is_below & (tried <= sizes), tried, counts)
+        return counts
 
     def joined(self, sets: Integers) -> Floats:
         spans = zip(self.starts[sets].tolist(), self.sizes[sets].tolist(), strict=True)

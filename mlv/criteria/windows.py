@@ -29,6 +29,8 @@ def acceptance_windows(
     """From `QC_sets`, `ICAL_calibration`, `MDL_lab_results` and `Laboratories`."""
     tier = study_tier(laboratories, settings)
     catalogue = catalogue or load_catalogue(None)
+    # Retention times are most of the values, and their windows need only each set's moments.
+    qc_sets = qc_sets.with_columns(pl.when(pl.col("metric") != "time").then("values"))
     design = design_windows(qc_sets, calibrations, detection_limits, tier, settings, catalogue)
     if design.windows.is_empty():
         return ACCEPTANCE_WINDOWS.empty()

@@ -7,6 +7,7 @@ libraries do all the encoding. The numbers below are those of the fields in parq
 import io
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -105,9 +106,7 @@ def write_row_groups(
     labels: Mapping[str, str] | None = None,
 ) -> None:
     """Each group has a chunk for each of the schema's columns, in their order."""
-    empty = io.BytesIO()
-    pl.DataFrame(schema=schema).write_parquet(empty, metadata=dict(labels) if labels else None)
-    footer = _footer(empty.getvalue())
+    footer = dict(_empty_footer(tuple(schema.items()), tuple((labels or {}).items())))
     leaves = [
         (element[_ELEMENT_NAME][1], element[_ELEMENT_TYPE])
         for element in footer[_FILE_SCHEMA][1][1]
@@ -135,6 +134,15 @@ def write_row_groups(
         footer[_FILE_GROUPS] = LIST, (STRUCT, placed)
         size = file.write(thrift.encode(footer))
         file.write(size.to_bytes(4, "little") + _MAGIC)
+
+
+@lru_cache(maxsize=16)
+def _empty_footer(
+    columns: tuple[tuple[str, pl.DataType], ...], labels: tuple[tuple[str, str], ...]
+) -> Struct:
+    file = io.BytesIO()
+    pl.DataFrame(schema=columns).write_parquet(file, metadata=dict(labels) or None)
+    return _footer(file.getvalue())
 
 
 def _placed_at(chunk: Chunk, offset: int) -> Struct:

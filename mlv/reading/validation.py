@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from threading import Lock
 from typing import ClassVar
 
 import polars as pl
@@ -28,6 +29,8 @@ from schemas.table import Table
 
 # A lab is reconciled whole. Labs that would pass this size side by side go one at a time.
 _ROWS_AT_ONCE = 2_400_000
+# Planning is all Python. In turn, the first kind's jobs start sooner and the last no later.
+_planning = Lock()
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,10 @@ class Validation:
         return fingerprint(study.settings.recovery if self.kind == "results" else None)
 
     def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
-        raws = load_raw(study, study_exports(study), warehouse.folder)
-        work = Reconciliation(self.kind, study, raws, warehouse.folder)
-        keys = {lab: work.fingerprint(lab) for lab in work.labs}
+        with _planning:
+            raws = load_raw(study, study_exports(study), warehouse.folder)
+            work = Reconciliation(self.kind, study, raws, warehouse.folder)
+            keys = {lab: work.fingerprint(lab) for lab in work.labs}
         files = _LabFiles(self.kind, warehouse.folder, keys)
         stale = [lab for lab in keys if not (reuse and files.are_whole(lab))]
         large = [lab for lab in stale if work.sizes[lab] * n_workers() > _ROWS_AT_ONCE]
