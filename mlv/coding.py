@@ -1,8 +1,8 @@
 """A column as its distinct values and a number for each row, which is far quicker to work on."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -21,6 +21,9 @@ class Coded:
     values: Sequence[Any]
     codes: NDArray[np.int32]
     lengths: NDArray[np.int64] | None
+
+    def mapped(self, function: Callable[[Any], object]) -> Self:
+        return replace(self, values=[function(value) for value in self.values])
 
     def spread(self, entries: NDArray[Any]) -> NDArray[Any]:
         """From an entry for each of `values`, one for each row."""

@@ -1,6 +1,5 @@
 """Significant figures as a chemist writes them."""
 
-from dataclasses import replace
 from decimal import ROUND_HALF_UP, Decimal
 from functools import lru_cache
 
@@ -30,6 +29,5 @@ def significant_texts(values: pl.Series, figures: int) -> pl.Series:
     below, above = ((values * factor).round_sig_figs(figures) for factor in (1 - 1e-12, 1 + 1e-12))
     is_clear = (below == above) & values.abs().is_between(1e-200, 1e200)
     rounded = below.zip_with(is_clear, values)
-    distinct = coded(rounded)
-    texts = [None if value is None else significant(value, figures) for value in distinct.values]
-    return replace(distinct, values=texts).column(pl.String()).alias(values.name)
+    texts = coded(rounded).mapped(lambda x: None if x is None else significant(x, figures))
+    return texts.column(pl.String()).alias(values.name)

@@ -83,11 +83,12 @@ class Warehouse:
         """
         if check_rows and self._columns("mlv.findings") != FINDINGS.schema.names():
             raise ValueError("The findings have other columns than they were stored with.")
+        kinds = self._kinds() if check_rows else {}
         lost = [
             name
             for name, record in self._stored.items()
             if not all((self.folder / f).exists() for fs in record.views.values() for f in fs)
-            or (check_rows and self._is_altered(name, record))
+            or (check_rows and self._is_altered(name, record, kinds.get(name)))
         ]
         has_moved = self._rows("SELECT path FROM mlv.warehouse") != [(self._path,)]
         if lost or has_moved or check_rows:
@@ -226,12 +227,12 @@ class Warehouse:
         sums = ", ".join(f"(SELECT sum(hash(_row)) FROM {source} AS _row)" for source in sources)
         return str(self._rows(f"SELECT {sums}")[0])
 
-    def _is_altered(self, name: str, record: Stored) -> bool:
+    def _is_altered(self, name: str, record: Stored, kind: str | None) -> bool:
         try:
             if not record.in_files and name in TABLES:
                 # The checksum is of values alone, and would miss columns that swapped their names.
                 is_as_declared = self._columns(_quoted(name)) == TABLES[name].schema.names()
-                if not is_as_declared or self._kinds().get(name) != "TABLE":
+                if not is_as_declared or kind != "TABLE":
                     return True
             return self._checksum(name, record) != record.checksum
         except (duckdb.CatalogException, duckdb.BinderException):

@@ -1,7 +1,7 @@
 """A block while it is cleaned: its rows, and what has been held against them so far."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,7 @@ class _Charge:
 
 def lookup(column: pl.Series, table: Mapping[Any, object], dtype: pl.DataType) -> pl.Series:
     """Each value's entry in the table, or null."""
-    return _entries(coded(column), table).column(dtype).alias(column.name)
-
-
-def _entries(cells: Coded, table: Mapping[Any, object]) -> Coded:
-    return replace(cells, values=[table.get(cell) for cell in cells.values])
+    return coded(column).mapped(table.get).column(dtype).alias(column.name)
 
 
 def _as_column(entries: Coded, dtype: pl.DataType) -> pl.Expr | pl.Series:
@@ -110,7 +106,7 @@ class Draft:
     def _put(
         self, field: str, table: Mapping[Any, object], dtype: pl.DataType, *, into: str
     ) -> None:
-        entries = _entries(self._cells(field), table)
+        entries = self._cells(field).mapped(table.get)
         self.set(**{into: _as_column(entries, dtype)})
         self._coded[into] = entries
 
@@ -118,7 +114,7 @@ class Draft:
         self, field: str, table: Mapping[Any, object], dtype: pl.DataType
     ) -> pl.Expr | pl.Series:
         """Like `lookup`, at no cost where every row comes to the same."""
-        return _as_column(_entries(self._cells(field), table), dtype)
+        return _as_column(self._cells(field).mapped(table.get), dtype)
 
     def refuse_cells(self, field: str, errors: Mapping[str, CellError]) -> None:
         if not errors:

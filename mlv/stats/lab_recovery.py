@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from mlv.stats.grouped import aggregated, moments_of_lists, rsd_pct
+from mlv.stats.grouped import aggregated, group_keys, moments_of_lists, rsd_pct
 from mlv.stats.scopes import IS_NON_DETECT, is_among, per_matrix, per_matrix_and_medium
 from schemas.recovery import (
     LOQVER_RESULTS,
@@ -96,6 +96,7 @@ def _with_test(rows: pl.DataFrame) -> pl.DataFrame:
 def _cells(rows: pl.DataFrame, where: pl.Expr, *by: str) -> pl.DataFrame:
     """Recoveries as lists. It is these few rows that are repeated for each matrix and medium."""
     return aggregated(
+        # A notebook may pass a scan of a release.
         rows.lazy().with_columns(missed=IS_NON_DETECT).collect(engine="in-memory"),
         ["lab", "matrix", "medium", "analyte", "role", "unit", *by],
         where=where,
@@ -107,7 +108,7 @@ def _cells(rows: pl.DataFrame, where: pl.Expr, *by: str) -> pl.DataFrame:
 
 
 def _within_lab(table: Table, cells: pl.DataFrame, **further: pl.Expr) -> pl.DataFrame:
-    if cells.select(table.key).hash_rows().n_unique() < cells.height:
+    if group_keys(cells, table.key).n_unique() < cells.height:
         cells = aggregated(
             cells,
             [*table.key, "medium"],
