@@ -1,8 +1,8 @@
 """The stages of a run, in order."""
 
 from assets import ingest, per_lab, pooled, screening, single_lab, validation, windows
-from mlv.all_findings import AllFindings
-from mlv.steps import Step
+from mlv.steps.all_findings import AllFindings
+from mlv.steps.step import Step
 
 STAGES: dict[str, list[Step]] = {
     "ingest": ingest.STEPS,

@@ -1,6 +1,6 @@
 """Reads each export into the warehouse."""
 
-from mlv.reading.ingest import Ingest
-from mlv.steps import Step
+from mlv.steps.ingest import Ingest
+from mlv.steps.step import Step
 
 STEPS: list[Step] = [Ingest()]

@@ -1,6 +1,5 @@
 """Each laboratory's own statistics."""
 
-from mlv.calculation import Calculation, Rows, Targets
 from mlv.stats.blanks import BLANK_INPUT_COLUMNS, method_blanks
 from mlv.stats.ical import calibrations
 from mlv.stats.ical_review import review_calibrations
@@ -16,7 +15,8 @@ from mlv.stats.mdl import MDL_SAMPLE_TYPES, mdl_by_lab
 from mlv.stats.mdl_review import review_lab_mdl
 from mlv.stats.overview import laboratories, review_laboratories
 from mlv.stats.recovery_review import review_lab_recovery, review_loq_verification
-from mlv.steps import Step
+from mlv.steps.calculation import Calculation, Rows, Targets
+from mlv.steps.step import Step
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.detection import MB_RESULTS, MDL_LAB_RESULTS
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES

@@ -1,13 +1,13 @@
 """Statistics pooled over the laboratories."""
 
-from mlv.calculation import Calculation
 from mlv.stats import pooled_recovery as pool
 from mlv.stats.ical import pool_calibrations
 from mlv.stats.mdl import pool_mdl
 from mlv.stats.mdl_review import review_pooled_mdl
 from mlv.stats.overview import review_summary, summary
 from mlv.stats.recovery_review import pooled_review
-from mlv.steps import Step
+from mlv.steps.calculation import Calculation
+from mlv.steps.step import Step
 from schemas import recovery
 from schemas.calibration import AVERAGE_RF_ICAL_RESULTS, ICAL_CALIBRATION
 from schemas.detection import MB_RESULTS, MDL_LAB_RESULTS, MDL_RESULTS

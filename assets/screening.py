@@ -1,10 +1,10 @@
 """Outlier screens, precision and completeness."""
 
-from mlv.calculation import Calculation, Rows
 from mlv.screening.completeness import completeness, review_completeness
 from mlv.screening.outliers import outlier_flags, review_outliers
 from mlv.screening.precision import interlab_precision, replicates_by_lab, review_precision
-from mlv.steps import Step
+from mlv.steps.calculation import Calculation, Rows
+from mlv.steps.step import Step
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.criteria import QC_SETS
 from schemas.detection import MDL_LAB_RESULTS

@@ -2,24 +2,28 @@
 
 from functools import partial
 
-from mlv.calculation import Calculation, Rows, Targets
-from mlv.single_lab.calibration_verdicts import calibration_verdicts
-from mlv.single_lab.continuing import ccv_checks
-from mlv.single_lab.curves import calibration_curves
-from mlv.single_lab.detection_verdicts import detection_verdicts
-from mlv.single_lab.dpr import DPR, DPR_SAMPLE_TYPES, dpr_verdicts
-from mlv.single_lab.fits import calibration_fits, calibration_readback, review_fits
-from mlv.single_lab.outcomes import RULE_SET, review_outcomes, sample_outcomes
-from mlv.single_lab.review import review_sop, review_verdicts, sop_in_force
-from mlv.single_lab.rounds import REVISION_1_11
-from mlv.single_lab.rules import chosen_rule_sets
-from mlv.single_lab.schedule import has_schedule, mdl_schedule, review_schedule
-from mlv.single_lab.sop import SELECTORS
-from mlv.single_lab.spikes import DETECTION_TYPES, SPIKE_TYPES
-from mlv.single_lab.stability import review_stability, storage_stability
-from mlv.single_lab.verification import mdl_verification, review_verification, verification_samples
+from mlv.judging.calibration.continuing import ccv_checks
+from mlv.judging.calibration.curves import calibration_curves
+from mlv.judging.calibration.fits import calibration_fits, calibration_readback, review_fits
+from mlv.judging.calibration.outcomes import RULE_SET, review_outcomes, sample_outcomes
+from mlv.judging.calibration.verdicts import calibration_verdicts
+from mlv.judging.detection.schedule import has_schedule, mdl_schedule, review_schedule
+from mlv.judging.detection.spikes import DETECTION_TYPES, SPIKE_TYPES
+from mlv.judging.detection.verdicts import detection_verdicts
+from mlv.judging.detection.verification import (
+    mdl_verification,
+    review_verification,
+    verification_samples,
+)
+from mlv.judging.dpr import DPR, DPR_SAMPLE_TYPES, dpr_verdicts
+from mlv.judging.review import review_sop, review_verdicts, sop_in_force
+from mlv.judging.sop import SELECTORS
+from mlv.judging.stability import review_stability, storage_stability
+from mlv.rules.evaluator import chosen_rule_sets
 from mlv.stats.mdl import mdl_rounds
-from mlv.steps import Step
+from mlv.stats.mdl_rounds import REVISION_1_11
+from mlv.steps.calculation import Calculation, Rows, Targets
+from mlv.steps.step import Step
 from mlv.warehouse import Warehouse
 from mlv.workers import hand_over
 from schemas.calibration_checks import CCV_CHECKS, ICAL_CURVES, SAMPLE_OUTCOMES

@@ -9,9 +9,9 @@ from assets.graph import INPUT_TABLES, STEPS
 from assets.metadata import column_schema, frame_metadata, problems_metadata
 from assets.studies import Studies, progress
 from mlv.errors import InvalidTableError
-from mlv.gate import require_readable, unreadable
-from mlv.steps import Step
-from mlv.table_check import validate_table
+from mlv.steps.gate import require_readable, unreadable
+from mlv.steps.step import Step
+from mlv.steps.table_check import validate_table
 from mlv.warehouse import Warehouse
 from schemas.table import Table
 

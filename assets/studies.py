@@ -11,14 +11,14 @@ from pydantic import Field, PrivateAttr
 
 from assets.graph import PHASES, STEPS
 from assets.metadata import problems_metadata
-from mlv.access import StorageError, open_warehouse, storage_faults
 from mlv.errors import StudyError, UnreadableInputError
-from mlv.input_state import InputState, input_state, wait_until_quiet
 from mlv.release.publish import current_release
 from mlv.side_by_side import SideBySide
-from mlv.steps import Step, run_step
+from mlv.steps.step import Step, run_step
 from mlv.study import Study
+from mlv.study.input_state import InputState, input_state, wait_until_quiet
 from mlv.warehouse import Warehouse
+from mlv.warehouse.access import StorageError, open_warehouse, storage_faults
 from mlv.workers import has_processes
 
 # The command line shows these messages. The UI has Dagster's own events.

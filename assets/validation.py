@@ -1,7 +1,7 @@
 """Reconciles and validates the rows that were read."""
 
 from mlv.reading.kinds import TABLES
-from mlv.reading.validation import Validation
-from mlv.steps import Step
+from mlv.steps.step import Step
+from mlv.steps.validation import Validation
 
 STEPS: list[Step] = [Validation(kind) for kind in TABLES]

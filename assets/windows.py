@@ -1,19 +1,19 @@
 """Acceptance windows and the evidence for them."""
 
-from mlv.calculation import Calculation, Rows
-from mlv.criteria.evidence import window_evidence
-from mlv.criteria.further_matrices import (
+from mlv.steps.calculation import Calculation, Rows
+from mlv.steps.step import Step
+from mlv.warehouse import Warehouse
+from mlv.windows.acceptance import acceptance_windows
+from mlv.windows.evidence import window_evidence
+from mlv.windows.further_matrices import (
     further_matrices,
     matrix_ipr_limits,
     review_further_matrices,
 )
-from mlv.criteria.gross_results import review_evidence
-from mlv.criteria.qc_sets import QC_INPUT_COLUMNS, qc_sets
-from mlv.criteria.review import review_windows
-from mlv.criteria.simultaneous import simultaneous_failure
-from mlv.criteria.windows import acceptance_windows
-from mlv.steps import Step
-from mlv.warehouse import Warehouse
+from mlv.windows.gross_results import review_evidence
+from mlv.windows.qc_sets import QC_INPUT_COLUMNS, qc_sets
+from mlv.windows.review import review_windows
+from mlv.windows.simultaneous import simultaneous_failure
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.criteria import (
     ACCEPTANCE_WINDOWS,

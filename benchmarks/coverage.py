@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mlv.criteria.qc_sets import qc_sets
-from mlv.criteria.windows import acceptance_windows
 from mlv.stats.grouped import Floats
+from mlv.windows.acceptance import acceptance_windows
+from mlv.windows.qc_sets import qc_sets
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.detection import MDL_LAB_RESULTS
 from schemas.inputs import MEASUREMENTS

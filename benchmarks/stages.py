@@ -28,10 +28,10 @@ def main():
     os.environ.update(POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1")
     tune_process()
     from assets.graph import STAGES, STEPS
-    from mlv.access import open_warehouse
     from mlv.release.publish import publish
-    from mlv.steps import run_step
+    from mlv.steps.step import run_step
     from mlv.study import Study
+    from mlv.warehouse.access import open_warehouse
 
     for late in ("pandera.polars", "scipy.special"):
         import_module(late)

@@ -1,20 +1,17 @@
 """What `import mlv` offers."""
 
 from mlv.catalogue import load_catalogue
-from mlv.criteria.check import check_qc, open_standard
-from mlv.criteria.evidence import window_evidence
-from mlv.criteria.qc_sets import qc_sets
-from mlv.criteria.windows import acceptance_windows
 from mlv.diff import diff_releases
 from mlv.errors import StudyError
+from mlv.judging.calibration.fits import calibration_fits, calibration_readback
+from mlv.judging.check import check_qc, open_standard
+from mlv.judging.detection.verification import mdl_verification
+from mlv.judging.stability import storage_stability
 from mlv.reading.standalone import read_input
 from mlv.release import list_releases, open_release, scan_history, verify_releases
 from mlv.screening.outliers import outlier_flags
 from mlv.screening.precision import interlab_precision, replicates_by_lab
 from mlv.simulation import simulate_study
-from mlv.single_lab.fits import calibration_fits, calibration_readback
-from mlv.single_lab.stability import storage_stability
-from mlv.single_lab.verification import mdl_verification
 from mlv.stats.blanks import method_blanks
 from mlv.stats.ical import calibrations, pool_calibrations
 from mlv.stats.lab_recovery import (
@@ -34,6 +31,9 @@ from mlv.stats.pooled_recovery import (
     pool_nis,
     pool_opr,
 )
+from mlv.windows.acceptance import acceptance_windows
+from mlv.windows.evidence import window_evidence
+from mlv.windows.qc_sets import qc_sets
 from schemas.settings import Settings
 
 __all__ = [

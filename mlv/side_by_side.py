@@ -4,7 +4,7 @@ import threading
 from collections.abc import Sequence
 from concurrent.futures import Future
 
-from mlv.steps import Step, run_step
+from mlv.steps.step import Step, run_step
 from mlv.study import Study
 from mlv.warehouse import Warehouse
 from mlv.workers import abandon_jobs, n_workers

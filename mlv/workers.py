@@ -36,7 +36,7 @@ def hand_over(job: Callable[[], _Result]) -> _Result:
     return _processes.run(job) if has_processes() else job()
 
 
-def share_out(function: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> list[_Result]:
+def map_jobs(function: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> list[_Result]:
     """The results in order. No job outlasts the call, even if another fails."""
     # A further thread has the next job ready for the first process that comes free.
     with ThreadPoolExecutor(n_workers() + has_processes()) as threads:

@@ -9,7 +9,7 @@ import polars as pl
 from mlv.explain import Equation, Explanation, Listing
 from mlv.release import Release
 from mlv.release.csv_tables import SIMULATED_NOTICE
-from mlv.release_names import distinct
+from mlv.release.names import distinct
 from mlv.safe_text import for_terminal
 from pipelines.terminal import say, show_table
 from schemas.table import Table

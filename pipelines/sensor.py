@@ -12,9 +12,9 @@ import dagster as dg
 
 from assets.studies import STUDY_AT_FAULT_TAG, UNATTENDED_TAG
 from mlv.errors import StudyError
-from mlv.input_state import input_state
 from mlv.safe_text import for_terminal
 from mlv.study import Study
+from mlv.study.input_state import input_state
 
 SENSOR = "study_changed"
 

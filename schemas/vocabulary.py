@@ -42,6 +42,8 @@ COUNTED_STATUSES: Final = ("used", "non_detect")
 SEVERITIES: Final = ("error", "warning", "info")
 
 DEFAULT_MATRIX: Final = "RW"
+# Reagent water and reference tissue, which have no background of their own.
+REFERENCE_MATRICES: Final = ("RW", "RT")
 SHARED_MATRIX_SEPARATOR: Final = ";"
 MEDIUM_OF_MATRIX: Final = {
     "RW": "aqueous",

@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, settings
 
 from pipelines.cli import main
 
+pytest_plugins = ["tests.tiny_fixtures"]
+
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
 settings.register_profile(

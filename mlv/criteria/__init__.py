@@ -1,1 +1,1 @@
-"""Acceptance windows, the evidence for them, and the check of a lab against them."""
+"""Keeps `mlv.criteria.check` importable for the programs that use it."""

@@ -8,8 +8,8 @@ import polars as pl
 from mlv.diff.releases import ReleaseDiff
 from mlv.errors import StudyError
 from mlv.release import Release
-from mlv.release_names import find_analyte, find_table
-from mlv.release_tables import release_tables
+from mlv.release.names import find_analyte, find_table
+from mlv.release.tables import release_tables
 
 
 def narrowed(diff: ReleaseDiff, table: str | None, analyte: str | None) -> tuple[ReleaseDiff, str]:

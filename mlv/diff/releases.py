@@ -8,7 +8,7 @@ import polars as pl
 from mlv.diff.causes import changed_causes, changed_source_rows, changed_status_counts
 from mlv.diff.rows import NEW, Compared, as_text, compare, label
 from mlv.release import Release
-from mlv.release_tables import damage_explained, release_tables
+from mlv.release.tables import damage_explained, release_tables
 from schemas.columns import SOURCE_KEY
 from schemas.findings import FINDINGS
 from schemas.inputs import SOURCE_FILES

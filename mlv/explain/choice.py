@@ -6,7 +6,7 @@ import polars as pl
 
 from mlv.errors import StudyError
 from mlv.release import Release
-from mlv.release_names import as_spelt, distinct, find_analyte, nearest, some_of
+from mlv.release.names import as_spelt, distinct, find_analyte, nearest, some_of
 from schemas.table import Table
 
 

@@ -3,8 +3,6 @@
 import numpy as np
 import polars as pl
 
-from mlv.criteria.judging import least_failing, least_passing, non_detect_fails
-from mlv.criteria.weights import leaving_one_out
 from mlv.explain.case import Case, Working
 from mlv.explain.explanation import Listing
 from mlv.explain.generic import meanings
@@ -13,6 +11,8 @@ from mlv.explain.recovery import first_recovery, recovery_sources
 from mlv.explain.sources import miscount
 from mlv.explain.window_data import WindowData, set_sources, window_data
 from mlv.explain.windows import failure_rate
+from mlv.windows.failing import least_failing, least_passing, non_detect_fails
+from mlv.windows.weights import leaving_one_out
 from schemas.criteria import ACCEPTANCE_WINDOWS, WINDOW_EVIDENCE
 
 

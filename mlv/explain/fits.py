@@ -6,8 +6,8 @@ from mlv.explain.calibration import POINT_COLUMNS
 from mlv.explain.case import WHY, Case, Sources, Working, share_pct
 from mlv.explain.explanation import Equation
 from mlv.explain.sources import having, miscount
-from mlv.single_lab.fit_rules import TERMS
-from mlv.single_lab.standards import fitted_points
+from mlv.judging.calibration.fit_rules import TERMS
+from mlv.judging.calibration.standards import fitted_points
 from schemas.calibration_fits import ICAL_FITS, ICAL_READBACK
 from schemas.inputs import CALIBRATION_POINTS
 

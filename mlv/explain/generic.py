@@ -7,7 +7,7 @@ import polars as pl
 from mlv.explain.case import Case, Working, cell
 from mlv.explain.explanation import Listing
 from mlv.explain.sources import by_file, in_scope
-from mlv.release_tables import stored_table
+from mlv.release.tables import stored_table
 from schemas.columns import SOURCE_KEY
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, LIMITS_IN_FORCE, MEASUREMENTS
 from schemas.table import ROW_UNIT, Table

@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from mlv.criteria.pairs import duplicate_pairs
 from mlv.explain.case import ROW_ID, Case, Working
 from mlv.explain.explanation import Listing
 from mlv.explain.recovery import first_recovery
 from mlv.explain.sources import miscount
 from mlv.explain.window_data import set_sources
 from mlv.stats.grouped import moments
+from mlv.windows.pairs import duplicate_pairs
 from schemas.criteria import QC_SETS, RPD_FORMULA
 
 

@@ -9,8 +9,8 @@ import polars as pl
 from mlv.explain.case import ROW_ID, WHY, Case, Sources, Working
 from mlv.explain.explanation import Equation
 from mlv.explain.sources import having, in_scope, measured, miscount
-from mlv.single_lab.rounds import GROUP, in_rounds
 from mlv.stats.mdl import CONFIDENCE, mdl_samples
+from mlv.stats.mdl_rounds import GROUP, in_rounds
 from mlv.stats.scopes import IS_NON_DETECT
 from schemas.inputs import MEASUREMENTS
 from schemas.verification import MDL_ROUNDS

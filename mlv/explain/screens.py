@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from mlv.criteria.formulas import NO_SPREAD
 from mlv.explain.calibration import calibration_sources, pooled_calibrations
 from mlv.explain.case import Case, Sources, Working, share_pct
 from mlv.explain.explanation import Equation
@@ -13,6 +12,7 @@ from mlv.explain.sources import miscount
 from mlv.screening.completeness import analysis_counts
 from mlv.screening.outliers import rsds_pooled_by_lab, screening_cells
 from mlv.stats.grouped import moments
+from mlv.windows.formulas import NO_SPREAD
 from schemas.criteria import QC_SETS
 from schemas.detection import MDL_LAB_RESULTS
 from schemas.recovery import RECOVERY_LAB_RESULTS

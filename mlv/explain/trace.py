@@ -27,8 +27,8 @@ from mlv.explain.findings import findings_listing
 from mlv.explain.generic import generic
 from mlv.explain.sources import source_listings
 from mlv.release import Release
-from mlv.release_names import find_table
-from mlv.release_tables import damage_explained, release_tables
+from mlv.release.names import find_table
+from mlv.release.tables import damage_explained, release_tables
 from mlv.rounding import significant
 from mlv.version import __version__
 from schemas.registry import TABLES

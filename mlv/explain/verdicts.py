@@ -7,8 +7,8 @@ import polars as pl
 from mlv.explain import fits
 from mlv.explain.case import Case, Working
 from mlv.explain.generic import declared, on_same_subject, source_row
-from mlv.single_lab.dpr import DPR_SAMPLE_TYPES
-from mlv.single_lab.spikes import SPIKE_TYPES
+from mlv.judging.detection.spikes import SPIKE_TYPES
+from mlv.judging.dpr import DPR_SAMPLE_TYPES
 from schemas.calibration_fits import ICAL_FITS
 
 # How a verdict on a single result ends its subject.

@@ -9,17 +9,17 @@ from mlv.explain.detection import RESULT_COLUMNS, mdl_equations
 from mlv.explain.explanation import Listing
 from mlv.explain.generic import meanings
 from mlv.explain.sources import having, in_scope, measured, miscount
-from mlv.single_lab.rounds import GROUP
-from mlv.single_lab.spikes import (
+from mlv.judging.detection.spikes import (
     IS_RECENT,
     SPIKE_TYPES,
-    WINDOW_MONTHS,
     ongoing_blanks,
     spike_series,
     up_to_date,
 )
-from mlv.single_lab.stability import SERIES, stability_intervals, stored_samples
+from mlv.judging.stability import SERIES, stability_intervals, stored_samples
 from mlv.stats.mdl import detection_limits
+from mlv.stats.mdl_rounds import GROUP
+from mlv.stats.months import WINDOW_MONTHS
 from schemas.detection import MDL_LAB_RESULTS
 from schemas.inputs import LIMITS_IN_FORCE, MEASUREMENTS
 

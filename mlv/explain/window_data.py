@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from mlv.criteria.batches import Batch
-from mlv.criteria.design import Design, design_windows
-from mlv.criteria.qc_sets import RETENTION_TESTS, with_retention
 from mlv.errors import StudyError
 from mlv.explain.calibration import calibration_sources, pooled_calibrations
 from mlv.explain.case import WHY, Case, OtherLayoutError, Sources, matching
 from mlv.explain.detection import RESULT_COLUMNS, mdl_sources
 from mlv.explain.recovery import recovery_sources
 from mlv.explain.sources import having, in_scope, measured, together
-from mlv.release_tables import release_catalogue
+from mlv.release.tables import release_catalogue
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from mlv.stats.tier import study_tier
+from mlv.windows.batches import Batch
+from mlv.windows.design import Design, design_windows
+from mlv.windows.qc_sets import RETENTION_TESTS, with_retention
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.criteria import QC_SETS, WINDOW_KEY
 from schemas.detection import MDL_LAB_RESULTS

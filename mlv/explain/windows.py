@@ -3,15 +3,15 @@
 import numpy as np
 import polars as pl
 
-from mlv.criteria.formulas import IPR_REPLICATES, MAX_CALIBRATION_RSD_PCT, PROTOCOL_ALPHA
-from mlv.criteria.multipliers import INTERLAB_VARIANCE_RATIO
-from mlv.criteria.percentiles import STEP_PCT, TAIL, TIGHTEST
 from mlv.explain.case import ROW_ID, Case, Series, Working, cell, share_pct
 from mlv.explain.explanation import Equation
 from mlv.explain.recovery import backgrounds, combined, pooling
 from mlv.explain.sources import miscount
 from mlv.explain.window_data import WindowData, set_sources, window_data
 from mlv.stats.mdl import CONFIDENCE, ML_FACTOR
+from mlv.windows.formulas import IPR_REPLICATES, MAX_CALIBRATION_RSD_PCT, PROTOCOL_ALPHA
+from mlv.windows.multipliers import INTERLAB_VARIANCE_RATIO
+from mlv.windows.percentiles import STEP_PCT, TAIL, TIGHTEST
 from schemas.criteria import DETECTED
 
 _PROTOCOL_DF = {"initial_recovery": "{n_labs}", "matrix_recovery": "{n_labs} + 2"}

@@ -7,18 +7,18 @@ from difflib import SequenceMatcher
 import polars as pl
 
 from mlv.findings import Severity, finding
-from mlv.reading.block import Context
-from mlv.reading.cleaning import clean
-from mlv.reading.containers import read_sheets
-from mlv.reading.exclusions import exclusion_key, exclusion_of_file
-from mlv.reading.exports import Export
+from mlv.reading.cleaning.exclusions import exclusion_key, exclusion_of_file
+from mlv.reading.cleaning.rows import clean
+from mlv.reading.files.containers import read_sheets
+from mlv.reading.files.globs import blocks_for, merged_source
+from mlv.reading.files.problems import PASS_OVER, FileError, InputError
+from mlv.reading.files.sheet import Sheet
 from mlv.reading.formats import companion_kind, read_blocks
-from mlv.reading.globs import blocks_for, merged_source
 from mlv.reading.kinds import TABLES
-from mlv.reading.problems import PASS_OVER, FileError, InputError
-from mlv.reading.sheet import Sheet
-from mlv.reading.suggestions import UnknownLayoutError
+from mlv.reading.layout.block import Context
+from mlv.reading.layout.suggestions import UnknownLayoutError
 from mlv.study import Study
+from mlv.study.exports import Export
 from schemas.input_fields import Kind
 
 _DOCUMENTS = {".pdf", ".doc", ".docx", ".rtf", ".md", ".ppt", ".pptx", ".msg", ".eml", ".log"}

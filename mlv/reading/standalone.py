@@ -9,14 +9,14 @@ import polars as pl
 
 from mlv.errors import StudyError
 from mlv.findings import gather
-from mlv.reading.checks import deciding_rows, validate_rows
-from mlv.reading.exports import Export, file_and_neighbours, list_exports
-from mlv.reading.ingest import file_findings, source_files, unused_settings
 from mlv.reading.kinds import TABLES
-from mlv.reading.raw_layer import load_raw
-from mlv.reading.reconciliation import Reconciliation
-from mlv.reading.review import compare_labs, profile
+from mlv.reading.reconcile.checks import deciding_rows, validate_rows
+from mlv.reading.reconcile.file_review import file_findings, source_files, unused_settings
+from mlv.reading.reconcile.raw_layer import load_raw
+from mlv.reading.reconcile.reconciliation import Reconciliation
+from mlv.reading.reconcile.review import compare_labs, profile
 from mlv.study import SETTINGS_FILE, Study
+from mlv.study.exports import Export, file_and_neighbours, list_exports
 from schemas.findings import FINDINGS
 from schemas.settings import DEFAULT_SETTINGS, Settings
 

@@ -9,19 +9,19 @@ from pathlib import Path
 
 from mlv.errors import NewerFormatError, StudyError
 from mlv.fingerprint import file_sha256, fingerprint
-from mlv.gate import require_readable
-from mlv.input_state import input_state
 from mlv.parquet.files import join_files
 from mlv.release.csv_tables import SIMULATED_NOTICE, write_csv_tables
 from mlv.release.manifest import MANIFEST_FILE, FileRecord, Manifest, Predecessor, is_sealed
 from mlv.release.store import Release, files_in, list_releases, next_number, release_name
 from mlv.release.switch import drafting, point_latest_at
-from mlv.steps import Step, expected_fingerprints, stale_tables
-from mlv.stored import Excerpt
+from mlv.steps.gate import require_readable
+from mlv.steps.step import Step, expected_fingerprints, stale_tables
 from mlv.study import SETTINGS_FILE, Study
+from mlv.study.input_state import input_state
 from mlv.version import __version__
 from mlv.warehouse import Warehouse
-from mlv.workers import share_out
+from mlv.warehouse.stored import Excerpt
+from mlv.workers import map_jobs
 from schemas.inputs import SOURCE_FILES
 from schemas.settings.service import ServiceSettings
 from schemas.table import Table
@@ -87,7 +87,7 @@ def publish(
     folder = study.out / manifest.release
     with drafting(folder) as draft:
         longest_first = sorted(tables, key=lambda table: -manifest.row_counts[table.name])
-        share_out(
+        map_jobs(
             partial(_write_table, manifest, study.catalogue.order, draft),
             ((table, warehouse.excerpt(table)) for table in longest_first),
         )

@@ -10,11 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mlv.access import StorageError
 from mlv.errors import StudyError
 from mlv.fingerprint import file_sha256
 from mlv.release.manifest import MANIFEST_FILE, Manifest
 from mlv.release.store import LATEST, files_in, list_releases
+from mlv.warehouse.access import StorageError
 
 _DRAFT = ".draft"
 _NEXT = ".next"

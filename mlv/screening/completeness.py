@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from mlv.criteria.review import listed
 from mlv.findings import findings
 from mlv.stats.grouped import aggregated
 from mlv.stats.tier import LABS_FOR_TIER, study_tier
+from mlv.windows.review import listed
 from schemas.screening import COMPLETENESS
 from schemas.settings import DEFAULT_SETTINGS, Settings
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import polars as pl
 
-from mlv.criteria.formulas import NO_SPREAD
 from mlv.findings import findings, gather, shown
 from mlv.screening import critical_values
 from mlv.stats.distributions import chi2_quantile
 from mlv.stats.grouped import moments, sums
+from mlv.windows.formulas import NO_SPREAD
 from schemas.screening import OUTLIER_FLAGS
 
 FEWEST_LABS_TO_SCREEN = 3

@@ -3,9 +3,9 @@
 import polars as pl
 
 from mlv.findings import findings, gather
-from mlv.reading.units import PERCENT, parse_unit, power_between
 from mlv.stats.grouped import moments, rsd_pct, sums
 from mlv.stats.scopes import IS_NON_DETECT, counted
+from mlv.units import PERCENT, parse_unit, power_between
 from schemas.screening import PRECISION_RESULTS, REPLICATE_LAB_RESULTS
 
 # 1.96 sqrt(2), as both standards round it: 95% of differences between two results lie within it.

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from mlv.single_lab.rounds import REVISION_1_11, iterate
 from mlv.stats.distributions import chi2_quantile, t_quantile
 from mlv.stats.grouped import moments, sums
+from mlv.stats.mdl_rounds import REVISION_1_11, iterate
 from mlv.stats.scopes import IS_NON_DETECT, counted, per_matrix
 from mlv.stats.spike_levels import levels_differ
 from schemas.detection import MDL_LAB_RESULTS, MDL_RESULTS

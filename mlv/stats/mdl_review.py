@@ -3,10 +3,9 @@
 import polars as pl
 
 from mlv.findings import findings, gather, merge_analytes, shown
-from mlv.single_lab.rounds import REVISION_1_11, in_rounds, iterate
-from mlv.single_lab.spikes import WINDOW_MONTHS
-from mlv.single_lab.timeline import months_between
 from mlv.stats.mdl import MDL_GROUP, mdl_samples
+from mlv.stats.mdl_rounds import REVISION_1_11, in_rounds, iterate
+from mlv.stats.months import WINDOW_MONTHS, months_between
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from mlv.stats.spike_levels import levels_differ
 from mlv.stats.tier import LABS_FOR_TIER, study_tier

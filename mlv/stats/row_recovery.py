@@ -2,13 +2,12 @@
 
 import polars as pl
 
-from mlv.criteria.qc_sets import REFERENCE_MATRICES
 from mlv.findings import findings, gather, merge_analytes, shown
 from mlv.stats.grouped import group_keys, moments
 from mlv.stats.resolution import rounding_error
 from mlv.stats.scopes import IS_NON_DETECT, counted, is_among
 from schemas.settings import DEFAULT_SETTINGS, Settings
-from schemas.vocabulary import MATRIX_SPIKES, SPIKED_SAMPLE_TYPES
+from schemas.vocabulary import MATRIX_SPIKES, REFERENCE_MATRICES, SPIKED_SAMPLE_TYPES
 
 IMPLAUSIBLE_RECOVERY_PCT = 1000
 

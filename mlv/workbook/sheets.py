@@ -15,7 +15,7 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 
 from mlv.release import Release
 from mlv.release.csv_tables import SIMULATED_NOTICE, in_method_order
-from mlv.release_tables import release_catalogue, release_tables
+from mlv.release.tables import release_catalogue, release_tables
 from mlv.workbook.cells import MAX_CELL_LENGTH, Styles, fitted, rows_xml
 from schemas.table import Table
 

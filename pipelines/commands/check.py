@@ -33,9 +33,9 @@ def command(
     ] = False,
 ) -> None:
     """Judge a lab's QC against a study's final windows or a method's published limits."""
-    from mlv.criteria.check import check_qc, open_standard, unreported_analytes
-    from mlv.criteria.check.files import read_submission, results_folder, write_results
     from mlv.errors import StudyError
+    from mlv.judging.check import check_qc, open_standard, unreported_analytes
+    from mlv.judging.check.files import read_submission, results_folder, write_results
     from pipelines.check_report import show_check, show_tally, show_unreported
     from pipelines.terminal import say
     from schemas.criteria import CHECK_RESULTS, CHECK_UNREPORTED

@@ -62,8 +62,8 @@ def command(
     from mlv.explain.choice import find_rows
     from mlv.explain.trace import explain_rows
     from mlv.release import open_release
-    from mlv.release_names import find_table
-    from mlv.release_tables import damage_explained
+    from mlv.release.names import find_table
+    from mlv.release.tables import damage_explained
     from pipelines.explanations import show_explanations, show_further_matches, show_release
     from pipelines.terminal import say
 

@@ -13,7 +13,7 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")],
 ) -> None:
     """Start a study: a commented study.toml and input templates."""
-    from mlv.new_study import init_study
+    from mlv.study.starter import init_study
 
     init_study(folder)
     argument = shlex.quote(str(folder))

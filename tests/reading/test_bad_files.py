@@ -8,7 +8,7 @@ import zipfile
 import polars as pl
 import pytest
 
-from mlv.reading import problems
+from mlv.reading.files import problems
 from mlv.reading.standalone import read_input
 from tests.reading.helpers import EPA, HEADER, codes, only, source, values, workbook
 

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mlv.reading import codes
-from mlv.reading.dates import order_shown, parse_date
-from mlv.reading.numbers import parse_number
-from mlv.reading.problems import CellError
-from mlv.reading.units import parse_unit, power_between, shift_decimal
+from mlv.reading.cells import codes
+from mlv.reading.cells.dates import order_shown, parse_date
+from mlv.reading.cells.numbers import parse_number
+from mlv.reading.files.problems import CellError
+from mlv.units import parse_unit, power_between, shift_decimal
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ import pkgutil
 from functools import cache
 from types import ModuleType
 
-from mlv.reading.block import Block, Context
-from mlv.reading.sheet import Sheet
-from mlv.reading.side_tables import LEVEL_TABLE, is_level_table
-from mlv.reading.tables import read_table
+from mlv.reading.cleaning.side_tables import LEVEL_TABLE, is_level_table
+from mlv.reading.files.sheet import Sheet
+from mlv.reading.layout.block import Block, Context
+from mlv.reading.layout.tables import read_table
 
 
 @cache

@@ -5,10 +5,10 @@ from typing import Self
 
 import polars as pl
 
-from mlv.reading.block import Block, Context
-from mlv.reading.body import read_body
-from mlv.reading.problems import FileError
-from mlv.reading.sheet import Sheet, is_filled, squash
+from mlv.reading.files.problems import FileError
+from mlv.reading.files.sheet import Sheet, is_filled, squash
+from mlv.reading.layout.block import Block, Context
+from mlv.reading.layout.body import read_body
 from schemas.input_fields import NUMBER_FIELDS
 
 Fields = Mapping[str, str | tuple[str, ...] | pl.Expr]

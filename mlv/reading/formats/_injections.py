@@ -5,7 +5,7 @@ from pathlib import PurePosixPath
 
 import polars as pl
 
-from mlv.reading.block import Block, Context
+from mlv.reading.layout.block import Block, Context
 
 _STANDARDS = ("cal", "calibration", "standard", "std")
 # An instrument cannot tell a method blank from a rinse, nor one QC sample from another.

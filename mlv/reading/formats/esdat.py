@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from mlv.reading.block import Block, Context
+from mlv.reading.files.sheet import Sheet
 from mlv.reading.formats._headed import Fields, Headed, add_from, require_sample_types
-from mlv.reading.sheet import Sheet
+from mlv.reading.layout.block import Block, Context
 
 NAME = "ESdat"
 _SAMPLES = "ESdat samples"

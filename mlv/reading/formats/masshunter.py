@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from mlv.reading.block import Block, Context
+from mlv.reading.files.problems import check_shape
+from mlv.reading.files.sheet import Sheet, is_filled, squash
 from mlv.reading.formats._headed import Fields, Headed
 from mlv.reading.formats._injections import part_injections
-from mlv.reading.problems import check_shape
-from mlv.reading.sheet import Sheet, is_filled, squash
+from mlv.reading.layout.block import Block, Context
 
 NAME = "MassHunter"
 _GROUP = re.compile(r"(?P<name>.+?)(?P<istd> \(ISTD\))? (?:Results|Method)")

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from mlv.reading.block import Block, Context
+from mlv.reading.files.sheet import Sheet
 from mlv.reading.formats._headed import Fields, Headed
 from mlv.reading.formats._injections import part_injections
-from mlv.reading.sheet import Sheet
+from mlv.reading.layout.block import Block, Context
 
 NAME = "SCIEX OS"
 _NO_VALUE = dict.fromkeys(("<2 points", "< 2 points", "degenerate", "no root"), "")

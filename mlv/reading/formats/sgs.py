@@ -1,8 +1,8 @@
 """SGS's data validation deliverable, whose headings drift from year to year."""
 
-from mlv.reading.block import Block, Context
+from mlv.reading.files.sheet import Sheet
 from mlv.reading.formats._headed import Fields, Headed
-from mlv.reading.sheet import Sheet
+from mlv.reading.layout.block import Block, Context
 
 NAME = "SGS"
 _FIELDS: Fields = {

@@ -4,11 +4,11 @@ import re
 
 import polars as pl
 
-from mlv.reading.block import Block, Context
+from mlv.reading.files.problems import FileError
+from mlv.reading.files.sheet import Sheet, is_filled
 from mlv.reading.formats._headed import Fields, Headed
 from mlv.reading.formats._injections import part_injections
-from mlv.reading.problems import FileError
-from mlv.reading.sheet import Sheet, is_filled
+from mlv.reading.layout.block import Block, Context
 
 NAME = "TargetLynx"
 _TITLE = r"^\s*Compound \d+:\s+(.*\S)"

@@ -1,0 +1,151 @@
+"""Reads a user's own catalogue: a CSV file with one row per compound."""
+
+import codecs
+import csv
+import difflib
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from mlv.catalogue import compound_names as names
+from mlv.errors import StudyError
+from schemas.vocabulary import ROLES
+
+COLUMNS = ("analyte", "role", "name", "cas", "anion_cas", "class", "quantification_reference")
+
+_HEADINGS = {name.replace("_", ""): name for name in (*COLUMNS, "synonyms")} | {
+    "compound": "analyte",
+    "fullname": "name",
+    "synonym": "synonyms",
+    **dict.fromkeys(("casno", "casnumber", "casrn"), "cas"),
+}
+_ROLES = {role.lower(): role for role in ROLES}
+_NO_CAS = ("-", "--", "na", "n/a", "none")
+_DATE = re.compile(r"\d{1,4}([/.])\d{1,2}\1\d{1,4}|\d{1,4}-\d\d-\d{2,4}( .*)?")
+
+_Row = dict[str, str]
+
+
+def read_catalogue_file(path: Path) -> tuple[pl.DataFrame, dict[str, str]]:
+    """The compounds in the file's order, and each synonym's analyte. Lists every fault at once."""
+    rows = dict(_rows(path))
+    if not rows:
+        raise StudyError(f"{path} lists no compound. Add a row for each under the header.")
+    analytes = {row["analyte"] for row in rows.values()}
+    owners: dict[str, int] = {}
+    faults = []
+    for number, row in rows.items():
+        problems = list(_problems(row, analytes))
+        for name in filter(None, (row["analyte"], *_listed(row["synonyms"]))):
+            if (first := owners.setdefault(name, number)) != number:
+                problems.append(f"{name!r} is in row {first} too. Give a name to one compound.")
+        faults += [f"{path}, row {number}: {problem}" for problem in problems]
+    if faults:
+        raise StudyError("\n".join(faults))
+    for row in rows.values():
+        row["role"] = _ROLES[row["role"].lower() or "target"]
+        row["quantification_reference"] = ";".join(_listed(row["quantification_reference"]))
+        for column in ("cas", "anion_cas"):
+            row[column] = "" if row[column].lower() in _NO_CAS else row[column]
+    frame = pl.DataFrame(
+        {column: [row[column] or None for row in rows.values()] for column in COLUMNS},
+        schema=dict.fromkeys(COLUMNS, pl.String),
+    )
+    return frame, {s: row["analyte"] for row in rows.values() for s in _listed(row["synonyms"])}
+
+
+def _listed(cell: str) -> list[str]:
+    """Chemical names hold commas, so a list is parted by semicolons, bars or line breaks."""
+    return [name for part in re.split(r"[;|\r\n]", cell) if (name := part.strip())]
+
+
+def _problems(row: _Row, analytes: set[str]) -> Iterator[str]:
+    if not row["analyte"]:
+        yield "`analyte` is empty. Name the compound, or delete the row."
+    if row["role"] and row["role"].lower() not in _ROLES:
+        yield f"`role` is {row['role']!r}. Use one of {', '.join(ROLES)}."
+    for column in ("cas", "anion_cas"):
+        cas = names.cas_number(row[column])
+        if _DATE.fullmatch(row[column]):
+            yield f"`{column}` is {row[column]!r}, a date. Format the column as text and retype it."
+        elif cas and "-" in row[column] and not names.has_valid_check_digit(cas):
+            yield f"`{column}` is {row[column]!r}, which fails its check digit. Correct it."
+    for reference in _listed(row["quantification_reference"]):
+        if reference not in analytes:
+            yield f"`quantification_reference` {reference!r} is no row's `analyte`. Add its row."
+
+
+def _rows(path: Path) -> Iterator[tuple[int, _Row]]:
+    """Each row under the header, with its number in a spreadsheet."""
+    table, header = _table(path)
+    columns = _columns(path, table[header])
+    for number, cells in enumerate(table[header + 1 :], header + 2):
+        if any(cells[len(columns) :]):
+            raise StudyError(
+                f"{path}, row {number}: more cells than the header has. "
+                "Put quotes round a cell that holds the separator."
+            )
+        row = dict.fromkeys(_HEADINGS.values(), "")
+        row |= {column: cell for column, cell in zip(columns, cells, strict=False) if column}
+        if any(row.values()):
+            yield number, row
+
+
+def _table(path: Path) -> tuple[list[list[str]], int]:
+    """The cells, and the header's place among the rows."""
+    text = re.sub(r"\Asep=.\r?\n", "", _text(path))
+    readings = []
+    for separator in "\t;,":
+        try:
+            lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True)
+            table = [[cell.strip() for cell in line] for line in lines]
+        except csv.Error:
+            continue
+        for place, cells in enumerate(table):
+            if "analyte" in (_HEADINGS.get(_heading(cell)) for cell in cells):
+                readings.append((table, place))
+                break
+    if not readings:
+        raise StudyError(
+            f"{path} is not a table with an `analyte` column. Give it that header, close any "
+            "open quote, and save it as CSV."
+        )
+    return max(readings, key=lambda reading: len(reading[0][reading[1]]))
+
+
+def _text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise StudyError(f"{path} cannot be opened: {error.strerror}.") from error
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise StudyError(f"{path} is a workbook. Save it as CSV, and name that file as `method`.")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise StudyError(f"{path} is not readable text. Save it as CSV UTF-8.")
+
+
+def _heading(cell: str) -> str:
+    return re.sub(r"[\W_]+", "", cell.lower())
+
+
+def _columns(path: Path, header: list[str]) -> list[str | None]:
+    """Other columns are the user's notes, but a misspelt `role` would make every row a target."""
+    columns = [_HEADINGS.get(_heading(cell)) for cell in header]
+    for cell, column in zip(header, columns, strict=True):
+        if column and columns.count(column) > 1:
+            raise StudyError(f"{path} has two columns for `{column}`. Remove or rename one.")
+        missing = [heading for heading, name in _HEADINGS.items() if name not in columns]
+        if not column and (near := difflib.get_close_matches(_heading(cell), missing, 1, 0.85)):
+            raise StudyError(
+                f"{path}: the column {cell!r} looks like `{_HEADINGS[near[0]]}`. "
+                "Spell it so, or give it a clearly different name."
+            )
+    return columns

@@ -1,0 +1,1 @@
+"""Judges a laboratory's data against rules and limits."""

@@ -1,0 +1,1 @@
+"""A lab's calibrations and their verification, and the samples that rest on them."""

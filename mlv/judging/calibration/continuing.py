@@ -1,0 +1,148 @@
+"""Continuing calibration verification (TNI calibration draft, 1.7.1.2)."""
+
+import polars as pl
+
+from mlv.judging.amounts import unit_factor
+from mlv.judging.calibration.curves import IS_SINGLE_POINT
+from mlv.judging.calibration.standards import ANALYTE_KEY, IS_CALIBRATED
+from mlv.judging.limits import standard_to_sample, units_of_limits, with_limits
+from mlv.judging.sop import with_sop
+from mlv.judging.timeline import on_timeline, with_calibration
+from mlv.rules.evaluator import Check, chosen_rule_sets, exceeds, tightest_limits
+from mlv.stats.scopes import IS_NON_DETECT, counted
+from schemas.calibration_checks import CCV_CHECKS
+from schemas.settings import DEFAULT_SETTINGS, Settings
+
+CCV_LIMITS = ("min_ccv_pct", "max_ccv_pct", "min_loq_recovery_pct", "max_loq_recovery_pct")
+
+_PURPOSE = pl.col("purpose")
+_RECOVERY = pl.col("recovery_pct")
+_NO_RECOVERY = "The CCV has neither `spike` nor `recovery_pct`."
+_NO_CALIBRATION = (
+    "No earlier calibration is in the data, or `analyzed` and `instrument` do not tell which."
+)
+_NO_LEVEL = (
+    "The CCV does not compare with the standards. It needs `spike`, a unit for both, and "
+    "`ccv_basis` in [[sop]] if it is stated as a concentration in the sample."
+)
+
+_RECOVERY_CHECKS = (
+    Check("ccv_recovery", "CCV recovery", _RECOVERY, _NO_RECOVERY, _PURPOSE != "sensitivity", "%"),
+    Check(
+        "sensitivity_recovery",
+        "Recovery of a sensitivity check",
+        _RECOVERY,
+        _NO_RECOVERY,
+        _PURPOSE == "sensitivity",
+        "%",
+    ),
+)
+CCV_RULES = (
+    *_RECOVERY_CHECKS,
+    Check(
+        "ccv_level",
+        "The CCV's concentration",
+        pl.col("concentration"),
+        pl.when(pl.col("calibration").is_null())
+        .then(pl.lit(_NO_CALIBRATION))
+        .otherwise(pl.lit(_NO_LEVEL)),
+        (_PURPOSE == "verification"),
+        pl.col("unit"),
+    ),
+    Check(
+        "ccv_calibration",
+        "Whether the most recent calibration passes (1) or fails (0)",
+        pl.col("calibration_passes").cast(pl.Int64),
+        pl.when(pl.col("calibration").is_null())
+        .then(pl.lit(_NO_CALIBRATION))
+        .otherwise(pl.lit("The calibration could not be judged.")),
+        on_failure="An older calibration may not be used in its place. Calibrate again.",
+    ),
+)
+
+
+def beside_calibration(rows: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:
+    """Adds each row's calibration, with its design, range and verdict. Both are on a timeline."""
+    facts = curves.select(
+        *ANALYTE_KEY,
+        "design",
+        "min_concentration",
+        "max_concentration",
+        standard_unit="unit",
+        calibration_passes="passes",
+    )
+    return with_calibration(rows, curves).join(facts, on=ANALYTE_KEY, how="left")
+
+
+def ccv_checks(
+    measurements: pl.DataFrame,
+    curves: pl.DataFrame,
+    limits: pl.DataFrame,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> pl.DataFrame:
+    """`CCV_checks`: each CCV beside the most recent calibration, and which way it is biased.
+
+    Its concentration is restated as a solution in the unit of the standards, so that they compare.
+    """
+    rows = counted(measurements, "CCV").filter(IS_CALIBRATED)
+    if rows.is_empty():
+        return CCV_CHECKS.empty()
+    rows = beside_calibration(*on_timeline(rows, curves))
+    rows = _as_solutions(with_sop(rows, settings, "concentration_factor", "ccv_basis", *CCV_LIMITS))
+    rows = _with_loq(rows, limits)
+    level, lowest, highest = (pl.col(f"{end}concentration") for end in ("", "min_", "max_"))
+    is_low = ~exceeds(level, lowest) | ~exceeds(level, pl.col("loq"))
+    rows = rows.with_columns(
+        purpose=pl.when((pl.col("role") != "target") | (pl.col("design") == "constant"))
+        .then(pl.lit("labelled"))
+        .when(is_low)
+        .then(pl.lit("sensitivity"))
+        .when(IS_SINGLE_POINT & ~exceeds(highest, level))
+        .then(pl.lit("linear_range"))
+        .otherwise(pl.lit("verification")),
+        mid_range=(lowest + highest) / 2,
+        detected=~IS_NON_DETECT & (pl.coalesce("result", "used_recovery_pct") > 0),
+        recovery_pct=pl.when(IS_NON_DETECT).then(0.0).otherwise("used_recovery_pct"),
+    )
+    lower, upper = tightest_limits(_RECOVERY_CHECKS, chosen_rule_sets(settings))
+    return CCV_CHECKS.select(
+        rows.with_columns(lower=lower, upper=upper).with_columns(
+            bias=pl.when(exceeds(_RECOVERY, pl.col("upper")))
+            .then(pl.lit("high"))
+            .when(exceeds(pl.col("lower"), _RECOVERY))
+            .then(pl.lit("low"))
+            .when(_RECOVERY.is_not_null() & pl.col("lower").is_not_null())
+            .then(pl.lit("none"))
+        )
+    ).sort(CCV_CHECKS.key, nulls_last=True)
+
+
+def _as_solutions(rows: pl.DataFrame) -> pl.DataFrame:
+    """Gives `concentration`, and the range of the standards if they are in the same `unit`."""
+    own, basis = pl.col("unit"), pl.col("ccv_basis")
+    unit = pl.coalesce("standard_unit", own)
+    spike = pl.when(pl.col("spike") > 0).then("spike")
+    as_solution = spike * pl.when(own.eq_missing(unit)).then(1).otherwise(unit_factor(own, unit))
+    from_sample = spike / standard_to_sample(unit, own)
+    rows = rows.with_columns(
+        pl.when(pl.col("standard_unit").eq_missing(unit))
+        .then(pl.col("min_concentration", "max_concentration"))
+        .name.keep(),
+        concentration=pl.when(basis == "sample")
+        .then(from_sample)
+        .otherwise(pl.coalesce(as_solution, from_sample)),
+        unit=unit,
+    )
+    # Far below the lowest standard, it was more likely stated as in a sample. That is not guessed.
+    is_doubtful = basis.is_null() & (pl.col("concentration") < pl.col("min_concentration") / 2)
+    return rows.with_columns(pl.when(~is_doubtful.fill_null(False)).then("concentration"))
+
+
+def _with_loq(rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
+    """The LOQ of the CCV's medium, in the CCV's own terms."""
+    key = ["lab", "analyte", "medium"]
+    loqs = with_limits(units_of_limits(limits), limits, "loq").filter(pl.len().over(key) == 1)
+    factor = standard_to_sample(pl.col("unit"), pl.col("loq_unit"))
+    return rows.join(loqs.select(*key, "loq", loq_unit="unit"), on=key, how="left").with_columns(
+        pl.col("loq") / factor
+    )

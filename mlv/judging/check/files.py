@@ -1,0 +1,62 @@
+"""Reads a lab's submission, and writes the verdicts where no later reading takes them for data."""
+
+from pathlib import Path
+
+import polars as pl
+
+from mlv.atomic import atomically
+from mlv.errors import UnreadableInputError
+from mlv.judging.check.standard import Standard
+from mlv.reading.standalone import Input, read_input, settings_for
+from mlv.safe_text import for_csv
+from mlv.steps.gate import unreadable
+from mlv.study import SETTINGS_FILE
+from schemas.criteria import CHECK_RESULTS, CHECK_UNREPORTED
+from schemas.settings import Settings
+from schemas.settings.reading import Source
+from schemas.table import Table
+
+
+def read_submission(path: Path, standard: Standard) -> tuple[Input, Settings]:
+    """The input and the settings that it was read with. An unreadable row stops the check."""
+    settings = standard.settings_for(settings_for(path))
+    if path.is_dir() and _study_of(path) is None:
+        own_output = [
+            Source.model_validate({"files": f"**/{table.name}.*", "ignore": "Written by mlv check"})
+            for table in (CHECK_RESULTS, CHECK_UNREPORTED)
+            if any(path.rglob(f"{table.name}.*"))
+        ]
+        if own_output:
+            settings = settings.model_copy(update={"source": own_output})
+    read = read_input(path, settings)
+    problems = unreadable(read.findings)
+    if not problems.is_empty():
+        raise UnreadableInputError(
+            f"{problems.height:,} problem(s) with the input. Nothing was judged.", problems
+        )
+    return read, settings
+
+
+def _study_of(path: Path) -> Path | None:
+    for folder in (path, *path.absolute().parents):
+        is_within = folder == path or path.absolute().is_relative_to(folder / "exports")
+        if is_within and (folder / SETTINGS_FILE).is_file():
+            return folder
+    return None
+
+
+def results_folder(path: Path) -> Path:
+    """Never under a study's exports/."""
+    return (_study_of(path) or (path if path.is_dir() else path.parent)) / "out" / "check"
+
+
+def write_results(table: Table, results: pl.DataFrame, folder: Path) -> Path:
+    """Writes Parquet and CSV, and returns the CSV's path. Both keep every digit, so that a value
+    and its limit never look equal where the verdict says otherwise."""
+    with atomically(folder / f"{table.name}.parquet") as draft:
+        results.write_parquet(draft)
+    path = folder / f"{table.name}.csv"
+    text = results.with_columns(for_csv(pl.col(pl.String))).write_csv()
+    with atomically(path) as draft:
+        draft.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    return path

@@ -1,0 +1,33 @@
+"""The analytes that a lab left out of a test that it sent."""
+
+import polars as pl
+
+from mlv.judging.check.standard import Standard
+from schemas.criteria import CHECK_UNREPORTED
+from schemas.settings.criteria import INSTRUMENT_TESTS
+
+_PLACE = ["test", "scope"]
+
+
+def unreported_analytes(results: pl.DataFrame, standard: Standard) -> pl.DataFrame:
+    """`Check_unreported`, from the `Check_results` that `check_qc` gave for this standard."""
+    test = pl.col("test")
+
+    def scope(material: str) -> pl.Expr:
+        by_medium = ~test.is_in(INSTRUMENT_TESTS)
+        return pl.when(test == "SRM").then(material).when(by_medium).then("medium")
+
+    sent = results.select("lab", "test", "analyte", scope=scope("material")).unique()
+    # An NIS is judged as such in every sample, and so never counts towards a CCV.
+    limited = (
+        standard.limits.filter((test != "CCV") | pl.col("role").ne_missing("NIS"), basis="final")
+        .drop_nulls("upper")
+        .select("test", "analyte", scope=scope("matrix"))
+        .unique()
+    )
+    return CHECK_UNREPORTED.conform(
+        sent.select("lab", *_PLACE)
+        .unique()
+        .join(limited, on=_PLACE, nulls_equal=True)
+        .join(sent, on=CHECK_UNREPORTED.key, how="anti", nulls_equal=True)
+    )

@@ -1,0 +1,1 @@
+"""A lab's detection limits and limits of quantitation over time."""

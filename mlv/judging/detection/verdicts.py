@@ -1,0 +1,161 @@
+"""Every rule on a lab's detection limit and LOQ, as verdicts."""
+
+import polars as pl
+
+from mlv.judging.detection.initial import initial_verdicts
+from mlv.judging.detection.quarters import QUARTER_CHECKS, quarter_counts
+from mlv.judging.detection.spikes import (
+    IS_RECENT,
+    LOQ_CHECKS,
+    LOQ_LIMITS,
+    all_spikes,
+    spike_series,
+    up_to_date,
+)
+from mlv.judging.detection.verification import KEEP_CHECKS
+from mlv.judging.sop import with_sop
+from mlv.judging.timeline import on_timeline
+from mlv.rules.evaluator import SAMPLE_NAME, Check, chosen_rule_sets, judge
+from mlv.stats.mdl import mdl_rounds
+from mlv.stats.mdl_rounds import GROUP, REVISION_1_11, ROUND_CHECKS
+from mlv.stats.months import months_between
+from mlv.stats.scopes import IS_NON_DETECT
+from schemas.settings import DEFAULT_SETTINGS, Settings
+from schemas.verdicts import MDL_VERDICTS
+
+LAST_CALCULATED = pl.coalesce("last_verified", "initial_study_end")
+
+# Spikes that span no more than this are an initial study, unless something says otherwise.
+_INITIAL_MONTHS = 3
+_RESULT = pl.when(IS_NON_DETECT).then(0.0).otherwise("result")
+_CORRECT = "Take corrective action, and reanalyse or qualify the samples of this batch."
+
+_YEARLY_CHECKS = (
+    Check(
+        "verification_spikes",
+        "Spikes in 24 months",
+        pl.col("n_spikes") + pl.col("n_spikes_undetected"),
+    ),
+    Check("verification_blanks", "Blanks in 24 months", pl.col("n_blanks")),
+    Check(
+        "spikes_failed",
+        "Spikes that were not detected or not above zero",
+        pl.col("spikes_failed_pct"),
+        unit="%",
+        on_failure="Raise the spike level and determine the MDL again.",
+    ),
+    Check(
+        "recalculation_interval",
+        "Time since the DL was last calculated",
+        months_between(LAST_CALCULATED, pl.col("as_of")),
+        "Give `last_verified` in [[sop]].",
+        unit="months",
+    ),
+    *KEEP_CHECKS,
+    *LOQ_CHECKS,
+)
+EACH_SPIKE_CHECKS = (
+    Check(
+        "spike_detected",
+        "A spike's result, zero for a non-detect",
+        _RESULT,
+        where=pl.col("verifies_dl"),
+        unit=pl.col("unit"),
+        on_failure="A new DL study is due within 30 days.",
+    ),
+    Check(
+        "loq_spike_above_dl",
+        "A spike's result, against the DL in force",
+        _RESULT,
+        "There is no DL.",
+        pl.col("verifies_loq"),
+        pl.col("unit"),
+        _CORRECT,
+    ),
+    Check(
+        "loq_spike_recovery",
+        "A spike's recovery",
+        pl.when(IS_NON_DETECT).then(0.0).otherwise("used_recovery_pct"),
+        "Give `spike`.",
+        pl.col("verifies_loq"),
+        "%",
+        _CORRECT,
+    ),
+)
+
+
+def under_verification(
+    verification: pl.DataFrame, spikes: pl.DataFrame, settings: Settings
+) -> pl.DataFrame:
+    """The rows of `MDL_verification` whose initial study is over."""
+    day = pl.col("day")
+    spans = spikes.group_by(GROUP).agg(months=months_between(day.min(), day.max()))
+    rows = with_sop(verification, settings, "last_verified", "initial_study_end", *LOQ_LIMITS)
+    return rows.join(spans, on=GROUP).filter(
+        pl.col("existing_mdl").is_not_null()
+        | LAST_CALCULATED.is_not_null()
+        | (pl.col("months") > _INITIAL_MONTHS)
+    )
+
+
+def ongoing_spikes(spikes: pl.DataFrame, ongoing: pl.DataFrame) -> pl.DataFrame:
+    """The spikes of the 24 months after the initial study, beside the DL in force."""
+    facts = ongoing.select(
+        *GROUP, "initial_study_end", *LOQ_LIMITS, dl=pl.coalesce("existing_mdl", "verified_mdl")
+    )
+    return (
+        spikes.join(facts, on=GROUP)
+        .filter(IS_RECENT, (pl.col("day") > pl.col("initial_study_end")).fill_null(True))
+        .sort("source_file", "source_row")
+    )
+
+
+def detection_verdicts(
+    measurements: pl.DataFrame, verification: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
+) -> pl.DataFrame:
+    """`MDL_verdicts` from `Measurements` and `MDL_verification`."""
+    if verification.is_empty():
+        return MDL_VERDICTS.empty()
+    sets = chosen_rule_sets(settings)
+    (rows,) = on_timeline(up_to_date(measurements, settings))
+    verdicts = initial_verdicts(rows, verification, settings)
+    if settings.mdl_procedure == REVISION_1_11:
+        rounds = mdl_rounds(measurements).with_columns(subject=pl.format("round {}", "round"))
+        verdicts.append(
+            judge(rounds, ROUND_CHECKS, [REVISION_1_11]).with_columns(
+                note=pl.when(outcome="fail")
+                .then(pl.format("No MDL may be reported: {}.", "note"))
+                .otherwise("note")
+            )
+        )
+    ongoing = under_verification(verification, all_spikes(rows), settings)
+    if ongoing.height:
+        spikes = spike_series(rows)
+        undetected = spikes.group_by(GROUP).agg(
+            n_spikes_undetected=(IS_NON_DETECT & IS_RECENT & pl.col("verifies_dl")).sum()
+        )
+        yearly = ongoing.join(undetected, on=GROUP).with_columns(
+            subject=pl.lit("yearly verification"), dl="mdl_to_use"
+        )
+        verdicts += [
+            judge(yearly, _YEARLY_CHECKS, sets),
+            judge(
+                _past_quarters(rows, spikes.join(ongoing, on=GROUP, how="semi")),
+                QUARTER_CHECKS,
+                sets,
+            ),
+            judge(ongoing_spikes(spikes, ongoing), EACH_SPIKE_CHECKS, sets, each=SAMPLE_NAME),
+        ]
+    return MDL_VERDICTS.conform(pl.concat(verdicts))
+
+
+def _past_quarters(rows: pl.DataFrame, spikes: pl.DataFrame) -> pl.DataFrame:
+    quarter, instrument = pl.col("quarter").dt, pl.col("instrument_key")
+    return (
+        quarter_counts(rows, spikes)
+        .filter(pl.col("quarter_end") <= pl.col("as_of"))
+        .with_columns(
+            subject=pl.format("{} Q{}", quarter.year(), quarter.quarter())
+            + pl.when(instrument != "").then(", " + instrument).otherwise(pl.lit(""))
+        )
+    )

@@ -1,0 +1,209 @@
+"""The California DPR guide for analytical method development, as verdicts."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from mlv.findings import shown
+from mlv.judging.amounts import unit_factor
+from mlv.judging.limits import with_limits
+from mlv.judging.sop import with_sop_pair
+from mlv.judging.stability import RECOVERY_OR_ZERO, stability_intervals
+from mlv.rules.evaluator import SAMPLE_NAME, Check, judge, rule_set
+from mlv.stats.grouped import moments, rsd_pct
+from mlv.stats.mdl_rounds import GROUP, with_levels
+from mlv.stats.scopes import counted, per_matrix
+from schemas.settings import DEFAULT_SETTINGS, Settings
+from schemas.verdicts import DPR_VERDICTS
+from schemas.vocabulary import MATRIX_SPIKES
+
+DPR = "dpr"
+
+_IN_SET = {
+    "samples": ("FIELD", "UNSPIKED"),
+    "set_reagent_blanks": ("MB",),
+    "set_blank_spikes": ("OPR", "LLOPR"),
+    "set_matrix_spikes": MATRIX_SPIKES,
+}
+DPR_SAMPLE_TYPES = (
+    "MDL_SPIKE",
+    "STABILITY",
+    *(kind for kinds in _IN_SET.values() for kind in kinds),
+)
+
+_RSD = rsd_pct(pl.col("sd"), pl.col("mean"))
+_NO_RECOVERY = "There is no recovery. Give `spike`, and the background of a matrix spike."
+_NO_RSD = "It takes two results with a mean above zero."
+_LOQ, _UNIT = pl.col("loq"), pl.col("unit")
+
+
+def _without_loq(otherwise: str) -> pl.Expr:
+    no_loq = pl.lit("The limits in force have no `loq`, which serves as the reporting limit.")
+    return pl.when(_LOQ.is_null()).then(no_loq).otherwise(pl.lit(otherwise))
+
+
+_REPORTING_LIMIT_CHECKS = (
+    Check(
+        "rl_over_mdl",
+        "The reporting limit over the MDL",
+        _LOQ / pl.coalesce("mdl", "existing_mdl"),
+        _without_loq("There is no MDL."),
+    ),
+    Check(
+        "rl_share_of_lc50",
+        "The reporting limit as a share of the lowest acute LC50",
+        100 * _LOQ / (pl.col("lc50") * unit_factor(pl.col("lc50_unit"), _UNIT)),
+        _without_loq("[[sop]] gives no `lc50` in a unit of this medium."),
+        pl.col("medium").is_in(["aqueous", "solid"]),
+        "%",
+    ),
+    Check(
+        "rl_in_sediment",
+        "The reporting limit",
+        _LOQ * unit_factor(_UNIT, pl.lit("µg/kg")),
+        _without_loq("Its unit is not a mass per mass."),
+        pl.col("medium") == "solid",
+        "µg/kg",
+        "The guide can be read as letting a tenth of a known LC50 take the place of this cap.",
+    ),
+)
+_NO_STABILITY = "There are no STABILITY samples with `storage_days` in this medium."
+_STABILITY_CHECKS = (
+    Check(
+        "stability_duration",
+        "The longest storage",
+        pl.col("duration_days"),
+        _NO_STABILITY,
+        unit="days",
+    ),
+    Check("stability_intervals", "Storage times", pl.col("n_intervals"), _NO_STABILITY),
+    Check(
+        "stability_replicates", "Fewest samples at a time", pl.col("min_replicates"), _NO_STABILITY
+    ),
+)
+_INTERVAL_CHECKS = (
+    Check("stability_recovery", "Mean recovery", pl.col("mean"), _NO_RECOVERY, unit="%"),
+    Check("stability_rsd", "RSD of the recoveries", _RSD, _NO_RSD, unit="%"),
+)
+
+
+def dpr_verdicts(
+    measurements: pl.DataFrame,
+    lab_results: pl.DataFrame,
+    stability: pl.DataFrame,
+    limits: pl.DataFrame,
+    settings: Settings = DEFAULT_SETTINGS,
+) -> pl.DataFrame:
+    """`DPR_verdicts`, with `MDL_lab_results`, `Storage_stability` and `Limits_in_force`."""
+    rows = counted(measurements, *DPR_SAMPLE_TYPES).filter(role="target")
+    spikes = per_matrix(rows.filter(sample_type="MDL_SPIKE"))
+    fortified = per_matrix(rows.filter(pl.col("sample_type").is_in(MATRIX_SPIKES)))
+    # A study that is missing altogether is noted once per medium, under the MDL's matrix.
+    methods = lab_results.select(GROUP)
+    in_medium = GROUP[1:]
+    reporting = with_limits(
+        lab_results.select(*GROUP, "unit", "mdl"), limits, "loq", "existing_mdl"
+    )
+    series = pl.concat(
+        [stability, methods.join(stability, on=in_medium, how="anti")], how="diagonal"
+    )
+    name = pl.concat_str("material", "spike_level", separator=", ", ignore_nulls=True)
+    name = pl.when(name != "").then(name)
+    intervals = stability_intervals(rows).with_columns(
+        subject=pl.concat_str(
+            name, "day " + shown("storage_days"), separator=", ", ignore_nulls=True
+        )
+    )
+    return DPR_VERDICTS.conform(
+        pl.concat(
+            [
+                *_replicates(spikes, "mdl", "result"),
+                judge(
+                    with_sop_pair(reporting, settings, "lc50", "unit"),
+                    _REPORTING_LIMIT_CHECKS,
+                    [DPR],
+                ),
+                *_replicates(fortified, "validation", "used_recovery_pct"),
+                _validation_levels(fortified, methods.join(fortified, on=in_medium, how="anti")),
+                judge(series.with_columns(subject=name), _STABILITY_CHECKS, [DPR]),
+                judge(intervals, _INTERVAL_CHECKS, [DPR]),
+                _extraction_sets(rows),
+            ]
+        )
+    )
+
+
+def _replicates(rows: pl.DataFrame, study: str, scattered: str) -> Sequence[pl.DataFrame]:
+    """At each spike level: the number of replicates, each one's recovery, and their RSD."""
+    amount = pl.concat_str(
+        shown(pl.col("spike").median().over(*GROUP, "level")), "unit", separator=" "
+    )
+    label = pl.concat_str("spike_level", amount, separator=", ", ignore_nulls=True)
+    rows = with_levels(rows, GROUP).with_columns(subject=pl.when(label != "").then(label))
+    levels = moments(rows, [*GROUP, "level"], scattered, pl.len(), pl.col("subject").min())
+    each = Check(
+        f"{study}_recovery", "A replicate's recovery", RECOVERY_OR_ZERO, _NO_RECOVERY, unit="%"
+    )
+    together = (
+        Check(f"{study}_replicates", "Replicates", pl.col("len")),
+        Check(f"{study}_rsd", "RSD of the replicates", _RSD, _NO_RSD, unit="%"),
+    )
+    return [
+        judge(rows.sort("source_file", "source_row"), [each], [DPR], each=SAMPLE_NAME),
+        judge(levels, together, [DPR]),
+    ]
+
+
+def _validation_levels(fortified: pl.DataFrame, missing: pl.DataFrame) -> pl.DataFrame:
+    is_full = rule_set(DPR)["validation_replicates"].holds(pl.col("len"))
+    counts = (
+        with_levels(fortified, GROUP)
+        .group_by(*GROUP, "level")
+        .len()
+        .group_by(GROUP)
+        .agg(n_levels=is_full.sum())
+    )
+    check = Check(
+        "validation_levels",
+        "Matrix spike levels that have enough replicates",
+        pl.col("n_levels"),
+        "There are no MS or MSD samples in this medium.",
+    )
+    return judge(pl.concat([counts, missing], how="diagonal"), [check], [DPR])
+
+
+def _extraction_sets(rows: pl.DataFrame) -> pl.DataFrame:
+    """A set is a `batch` that holds FIELD or UNSPIKED samples."""
+    sample = pl.concat_str(
+        "sample_type",
+        pl.coalesce("sample_id", pl.concat_str("source_file", "source_row", separator=":")),
+    )
+    qc_kinds = [name for name in _IN_SET if name != "samples"]
+    sets = (
+        rows.group_by("lab", "batch", "analyte")
+        .agg(
+            sample.filter(pl.col("sample_type").is_in(kinds)).n_unique().alias(name)
+            for name, kinds in _IN_SET.items()
+        )
+        .group_by("lab", subject="batch")
+        .agg(pl.col(*_IN_SET).max())
+        .filter(pl.col("samples") > 0)
+    )
+    n_qc = pl.sum_horizontal(qc_kinds)
+
+    def check(rule: str, quantity: str, value: pl.Expr, unit: str | None = None) -> Check:
+        named = pl.when(pl.col("subject").is_not_null()).then(value)
+        return Check(rule, quantity, named, "These samples have no `batch`.", unit=unit)
+
+    checks = (
+        check(
+            "set_qc_share",
+            "QC samples among all of the set",
+            100 * n_qc / (n_qc + pl.col("samples")),
+            "%",
+        ),
+        check("set_reagent_blanks", "Reagent blanks (MB)", pl.col("set_reagent_blanks")),
+        check("set_blank_spikes", "Blank-matrix spikes (OPR, LLOPR)", pl.col("set_blank_spikes")),
+        check("set_matrix_spikes", "Matrix spikes (MS, MSD)", pl.col("set_matrix_spikes")),
+    )
+    return judge(sets, checks, [DPR])

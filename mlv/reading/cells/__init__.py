@@ -1,0 +1,1 @@
+"""Reads one cell as a number, a date or a code."""

@@ -1,0 +1,116 @@
+"""Numbers as laboratories write them: decimal commas, `<0.5`, `ND`, `4.8 J`, `96%`."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from mlv.reading.cells.codes import is_missing, is_non_detect_flag, is_non_detect_word
+from mlv.reading.files.problems import CellError
+from mlv.units import PERCENT, parse_unit
+
+_CELL = re.compile(
+    r"'?(?P<below>(?:nd|u)? ?(?:<=?|≤)|nd(?= ?\()|u(?= \d))? ?\(?(?P<sign>[+-]?)"
+    r"(?P<digits>(?:\d|[.,]\d)(?:[\d.,]|[ '’]\d{3}(?!\d))*)(?P<power>e[+-]?\d+)?\)? ?(?P<rest>.*)",
+    re.IGNORECASE | re.ASCII,
+)
+_GROUPED = {
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}([, '’]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?"),
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}([. '’]\d{3})+)(,\d*)?"),
+}
+_FLAGS = re.compile(r"\(?([UJBEDHIQMNRXKLPTF*]{1,3}(?:[ ,][UJBEDHIQMNRXKLPTF*]{1,2})*)\)?")
+_NOT_CALCULATED = {"nc", "n/c", "n.c.", "not calculated"}
+# Beyond these, the square of a recovery would overflow.
+SMALLEST, LARGEST = 1e-50, 1e50
+AMBIGUOUS_POINT = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"
+
+
+class Reading(NamedTuple):
+    """With `below`, `value` is the limit that the result is under."""
+
+    value: float | None = None
+    below: bool = False
+    flags: str | None = None
+    unit: str | None = None
+
+
+def _plain(cell: str) -> str:
+    if cell.isascii():
+        return cell
+    if re.search("[⁰¹²³⁴-⁹]", cell):
+        return cell  # Normalised, 10³ would become 103.
+    return unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+
+
+def marks_shown(cells: Iterable[str]) -> Counter[str]:
+    """How many of these cells can only be read with a decimal point, and with a comma."""
+    shown: Counter[str] = Counter()
+    for cell in cells:
+        if match := _CELL.fullmatch(_plain(cell)):
+            fitting = [mark for mark, form in _GROUPED.items() if form.fullmatch(match["digits"])]
+            if len(fitting) == 1:
+                shown[fitting[0]] += 1
+    return shown
+
+
+def parse_number(cell: str, decimal: str | None, *, stated: bool = False) -> Reading:
+    """`decimal` settles 1,234 and 1.234. If it was `stated`, the other mark is never decimal."""
+    if is_missing(cell) or cell.lower() in _NOT_CALCULATED:
+        return Reading()
+    if is_non_detect_word(cell):
+        return Reading(below=True)
+    match = _CELL.fullmatch(_plain(cell))
+    if not match or (cell.startswith("(") and not match["below"]):
+        raise _not_a_number(cell)
+    values = {
+        mark: float(
+            match["sign"]
+            + re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(",", ".")
+            + (match["power"] or "")
+        )
+        for mark, form in _GROUPED.items()
+        if form.fullmatch(match["digits"]) and (mark == decimal or not stated)
+    }
+    if len(set(values.values())) > 1 and decimal is None:
+        raise CellError(
+            "ambiguous_number",
+            f"This is either {values['.']:g} or {values[',']:g}, and the file does not show which.",
+            'Set decimal = "." or "," in a [[source]] block for this file.',
+        )
+    value = values.get(decimal or ".", next(iter(values.values()), math.nan))
+    if value and not SMALLEST < abs(value) < LARGEST:
+        raise _not_a_number(cell)
+    below, rest = bool(match["below"]), match["rest"]
+    if not rest:
+        return Reading(value, below)
+    if flags := _FLAGS.fullmatch(rest):
+        return Reading(value, below or is_non_detect_flag(flags[1]), flags[1])
+    unit = parse_unit(rest, "aqueous")
+    if unit is None or not (unit.known or unit.name == PERCENT):
+        raise _not_a_number(cell)
+    return Reading(value, below, unit=rest)
+
+
+def is_result(cell: str) -> bool:
+    try:
+        reading = parse_number(cell, ".")
+    except CellError:
+        return False
+    return reading.below or reading.value is not None
+
+
+def _not_a_number(cell: str) -> CellError:
+    if cell.startswith((">", "≥")):
+        message = "A result above the range is not a number."
+    elif cell.startswith("#"):
+        message = "The cell holds a spreadsheet error or a formula with no saved value."
+    else:
+        message = "This is not a number."
+    return CellError(
+        "not_a_number",
+        message,
+        "Ask the lab for the value, map it under `values` in [[source]] (to a number, `ND` or "
+        '""), or leave the row out with [[exclude]].',
+    )

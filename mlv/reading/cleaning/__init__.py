@@ -1,0 +1,1 @@
+"""Turns one table's text into typed rows, each with a status."""

@@ -1,0 +1,260 @@
+"""What a row's numbers mean: non-detects, recoveries, and one unit for the whole row."""
+
+import re
+
+import polars as pl
+
+from mlv.reading.cells import codes
+from mlv.reading.cells.numbers import LARGEST, SMALLEST
+from mlv.reading.cleaning.draft import Draft, lookup
+from mlv.reading.cleaning.side_tables import fill_levels, fill_spikes
+from mlv.reading.kinds import amounts
+from mlv.stats.scopes import is_among
+from mlv.units import PERCENT, convert, parse_unit, power_between
+from schemas.vocabulary import SPIKED_SAMPLE_TYPES
+
+_ASK_OR_EXCLUDE = "Ask the lab for the value, or leave the row out with [[exclude]]."
+_UNIT_COLUMNS = {"spike": "spike_unit", "reporting_limit": "limit_unit"}
+
+
+def settle_quantities(draft: Draft) -> None:
+    kind = draft.block.kind
+    if kind == "results":
+        _results(draft)
+    elif kind == "calibration_points":
+        _points(draft)
+    elif kind == "calibration_summaries":
+        _summaries(draft)
+    else:
+        _limits(draft)
+
+
+def _said(draft: Draft, name: str, part: str) -> pl.Expr:
+    """What a column's cells said beside their numbers."""
+    dtype = pl.Boolean if part == "below" else pl.String
+    column = f"_{name}_{part}"
+    said = pl.col(column) if column in draft.rows.columns else pl.lit(None, dtype)
+    return said.fill_null(False) if part == "below" else said
+
+
+def _is_below(draft: Draft, name: str) -> pl.Expr:
+    return _said(draft, name, "below")
+
+
+def _spell_units(draft: Draft, column: str) -> None:
+    """`ug/l` becomes `µg/L`, and `ng/g dry` becomes `ng/g` on a dry basis."""
+    written = draft.rows[column]
+    units = {cell: parse_unit(cell) for cell in draft.distinct(column)}
+    names = {cell: unit and unit.name for cell, unit in units.items()}
+    if any(cell != name for cell, name in names.items()):
+        draft.set(**{column: lookup(written, names, pl.String())})
+    bases = {cell: unit.basis for cell, unit in units.items() if unit and unit.basis}
+    if bases and "basis" in draft.rows.columns:
+        draft.set(basis=pl.coalesce(lookup(written, bases, pl.String()), "basis"))
+    relative = [cell for cell in units if cell.lower().startswith("pp")]
+    for medium in draft.distinct("medium") if relative else ():
+        for cell in relative:
+            if unit := parse_unit(cell, medium):
+                here = (pl.col("medium") == medium) & (written == cell)
+                draft.set(**{column: pl.when(here).then(pl.lit(unit.name)).otherwise(column)})
+
+
+def _own_unit(draft: Draft, name: str) -> list[pl.Expr]:
+    """Where an amount's unit may be stated: its cell, a column of its own, or its heading."""
+    places = [pl.col(c) for c in (f"_{name}_unit", _UNIT_COLUMNS.get(name, "")) if draft.has(c)]
+    return places + ([pl.lit(unit)] if (unit := draft.block.units.get(name)) else [])
+
+
+def _unify_units(draft: Draft, leading: str) -> None:
+    """Brings each amount that states a unit of its own to the row's."""
+    if places := _own_unit(draft, leading):
+        draft.set(_unit=pl.coalesce(places))
+        _spell_units(draft, "_unit")
+        draft.set(_column_unit=pl.col("unit"), unit=pl.coalesce("_unit", "unit"))
+        _spell_units(draft, "_column_unit")
+    _spell_units(draft, "unit")
+    if places and leading == "result":
+        draft.refuse(
+            (pl.col("_unit") != pl.col("_column_unit")) & (pl.col("unit") != PERCENT),
+            "unit",
+            "unit_mismatch",
+            pl.format("The result is in {}, but its unit column says {}.", "_unit", "_column_unit"),
+            'Ask the lab which is right. columns = { unit = "" } in [[source]] drops the column.',
+        )
+    for name in amounts(draft.block.kind):
+        if name != leading and draft.has(name) and (places := _own_unit(draft, name)):
+            draft.set(_unit=pl.coalesce(places))
+            _spell_units(draft, "_unit")
+            _bring_to_row_unit(draft, name)
+
+
+def _bring_to_row_unit(draft: Draft, name: str) -> None:
+    own = pl.when(pl.col(name).is_not_null()).then("_unit")
+    draft.set(_unit=own, unit=pl.coalesce("unit", own))
+    pairs = draft.rows.select("_unit", "unit").unique().drop_nulls()
+    powers = pl.Series([power_between(*pair) for pair in pairs.iter_rows()], dtype=pl.Int64)
+    draft.rows = draft.rows.drop("_power", strict=False).join(
+        pairs.with_columns(_power=powers), on=["_unit", "unit"], how="left", maintain_order="left"
+    )
+    clash = pl.col("_unit").is_not_null() & pl.col("_power").is_null()
+    # Beside a recovery, a limit or a spike in another unit takes part in no calculation.
+    is_idle = (pl.col("unit") == PERCENT) | (pl.col("_unit") == PERCENT) & (name != "spike")
+    if name == "spike":
+        is_idle |= (pl.col("role") != "target") & pl.col("recovery_pct").is_not_null()
+    draft.refuse(
+        clash & ~is_idle,
+        name,
+        "unit_mismatch",
+        pl.format(
+            f"`{name}` is in {{}}, which does not convert to the row's {{}}.", "_unit", "unit"
+        ),
+        "Ask the lab for both in one kind of unit, or correct the unit under `values` in "
+        "[[source]].",
+    )
+    draft.set(**{name: pl.when(~clash).then(name)})
+    draft.set(**{name: convert(draft.rows, [name], pl.col("_power"))[name]})
+
+
+def _results(draft: Draft) -> None:
+    fill_spikes(draft)
+    if draft.has("_result_flags"):
+        both = pl.concat_str("qualifier", "_result_flags", separator=" ", ignore_nulls=True)
+        draft.set(qualifier=both.replace("", None))
+    draft.translate("detected", codes.truth, pl.Boolean())
+    _unify_units(draft, "result")
+    qualifiers = draft.distinct("qualifier")
+    flagged = [cell for cell in qualifiers if codes.is_non_detect_flag(cell)]
+    result, recovery = pl.col("result"), pl.col("recovery_pct")
+    below = _is_below(draft, "result")
+    undetected = (
+        below
+        | is_among("qualifier", flagged).fill_null(False)
+        | ~pl.col("detected").fill_null(True)
+        | (_is_below(draft, "recovery_pct") & result.is_null())
+    )
+    in_percent = (pl.col("unit") == PERCENT).fill_null(False)
+    # Moisture or solids in % stay results: nothing was added to them.
+    is_recovery = in_percent & (
+        (pl.col("role") != "target")
+        | pl.col("sample_type").is_in(SPIKED_SAMPLE_TYPES)
+        | (pl.col("spike") > 0)
+    ).fill_null(False)
+    if PERCENT not in draft.distinct("unit"):
+        is_recovery = pl.lit(False)
+    limit = pl.when(undetected & (result > 0)).then(result)
+    stated_recovery = pl.when(~_is_below(draft, "recovery_pct")).then(recovery)
+    draft.set(
+        status=pl.when(undetected).then(pl.lit("non_detect")).otherwise("status"),
+        result=pl.when(~undetected & ~is_recovery).then(result),
+        recovery_pct=pl.when(is_recovery & ~undetected)
+        .then(pl.coalesce(result, stated_recovery))
+        .otherwise(stated_recovery),
+        reporting_limit=pl.when(~is_recovery).then(
+            pl.when(below)
+            .then(pl.coalesce(limit, "reporting_limit"))
+            .otherwise(pl.coalesce("reporting_limit", limit))
+        ),
+        native=pl.when(_is_below(draft, "native")).then(0.0).otherwise("native"),
+        retention_time=pl.when(~_is_below(draft, "retention_time")).then("retention_time"),
+        unit=pl.when(~is_recovery).then("unit"),
+    )
+    is_empty = (pl.col("status") == "used") & result.is_null() & recovery.is_null()
+    if draft.set_aside(is_empty, "empty", "The result is missing"):
+        draft.remark(
+            is_empty,
+            "result",
+            "result_missing",
+            "The result is empty and has no U flag: it is missing, not a non-detect.",
+            'If this lab leaves non-detects empty, set values = { result = { "" = "ND" } } in '
+            "[[source]].",
+        )
+    _refuse_negative(draft, "spike")
+    _check_recovery_scale(draft)
+    if digits := [cell for cell in qualifiers if cell.isdigit()]:
+        draft.remark(
+            pl.col("qualifier").is_in(digits) & (result % 1 == 0),
+            "qualifier",
+            "qualifier_is_number",
+            "A whole result has a number for its flag, as when a decimal comma splits 4,8 in two.",
+            "If so, ask the lab for a file with quotes or semicolons.",
+        )
+    if doubted := [cell for cell in qualifiers if re.search(r"\bR\b|>", cell)]:
+        draft.remark(
+            pl.col("qualifier").is_in(doubted),
+            "qualifier",
+            "doubtful_result",
+            pl.format("The flag {} often marks a rejected or over-range result.", "qualifier"),
+            "It is counted. [[exclude]] with `qualifier` leaves such rows out.",
+        )
+
+
+def _check_recovery_scale(draft: Draft) -> None:
+    recoveries = draft.rows["recovery_pct"].drop_nulls()
+    if len(recoveries) and (recoveries < 2.5).all() and (recoveries > 0.2).mean() >= 0.5:  # type: ignore[operator]
+        draft.remark(
+            pl.col("recovery_pct").is_not_null(),
+            "recovery_pct",
+            "recovery_looks_fractional",
+            "Every recovery in the file is below 2.5%. They look like fractions, but count as %.",
+            "Ask the lab for percentages: 96 or 96%, not 0.96.",
+        )
+
+
+def _refuse_negative(draft: Draft, *names: str) -> None:
+    for name in filter(draft.has, names):
+        draft.refuse(
+            pl.col(name) < 0, name, "out_of_range", f"`{name}` cannot be negative.", _ASK_OR_EXCLUDE
+        )
+
+
+def _set_aside_empty(draft: Draft, is_empty: pl.Expr, name: str) -> None:
+
+    if draft.set_aside(is_empty, "empty", f"`{name}` is missing"):
+        draft.remark(
+            is_empty,
+            name,
+            "value_missing",
+            f"`{name}` is empty, so the row is left out.",
+            "Ask the lab for the value."
+            + (" `levels` in [[source]] can give it." if name == "concentration" else ""),
+        )
+
+
+def _points(draft: Draft) -> None:
+    fill_levels(draft)
+    _unify_units(draft, "concentration")
+    if draft.has("_relative_response"):
+        # Where an export gives the ratio to the internal standard, and not that standard's area.
+        ratio = pl.col("_relative_response").str.replace(",", ".").cast(pl.Float64, strict=False)
+        implied = pl.when(ratio.is_between(SMALLEST, LARGEST)).then(pl.col("response") / ratio)
+        draft.set(is_response=pl.coalesce("is_response", implied))
+    draft.set(
+        **{
+            name: pl.when(~_is_below(draft, name)).then(name)
+            for name in ("response", "calculated_concentration")
+        }
+    )
+    draft.set_aside(~pl.col("used"), "excluded", "Removed by the lab")
+    _refuse_negative(draft, "concentration", "is_concentration")
+    _set_aside_empty(draft, pl.col("concentration").is_null(), "concentration")
+    lacks_response = pl.col("response").is_null() & (pl.col("concentration") != 0)
+    _set_aside_empty(draft, lacks_response.fill_null(False), "response")
+
+
+def _summaries(draft: Draft) -> None:
+    points = pl.col("n_points")
+    is_count = (points % 1 == 0) & points.is_between(1, 1e6)
+    draft.refuse(
+        ~is_count, "n_points", "out_of_range", "`n_points` must be a count.", _ASK_OR_EXCLUDE
+    )
+    _refuse_negative(draft, "sd_rf", "rsd_pct", "rse_pct")
+    _set_aside_empty(draft, points.is_null(), "n_points")
+    stated = pl.coalesce("rsd_pct", "rse_pct", pl.col("sd_rf") + pl.col("mean_rf"))
+    _set_aside_empty(draft, stated.is_null(), "rsd_pct")
+    draft.set(n_points=pl.when(is_count).then(points))
+
+
+def _limits(draft: Draft) -> None:
+    _unify_units(draft, "existing_mdl")
+    _refuse_negative(draft, "existing_mdl", "loq")
+    _set_aside_empty(draft, pl.coalesce("existing_mdl", "loq").is_null(), "existing_mdl")

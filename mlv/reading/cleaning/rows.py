@@ -1,0 +1,190 @@
+"""Turns a block's text into typed rows, each with a status."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import polars as pl
+
+from mlv.reading.cells import codes
+from mlv.reading.cells.dates import is_ambiguous, order_shown, parse_date
+from mlv.reading.cleaning.analytes import name_analytes
+from mlv.reading.cleaning.draft import Draft
+from mlv.reading.cleaning.exclusions import apply_exclusions
+from mlv.reading.cleaning.number_columns import read_numbers
+from mlv.reading.cleaning.quantities import settle_quantities
+from mlv.reading.cleaning.sample_rules import apply_sample_rules
+from mlv.reading.kinds import TABLES
+from mlv.reading.layout.block import Block, Context
+from schemas.input_fields import DATE_FIELDS, FIELDS, NUMBER_FIELDS, REQUIRED
+from schemas.vocabulary import ALL_LEVELS, DEFAULT_MATRIX, SAMPLE_TYPES
+
+_LABELS = ("material", "spike_level", "batch", "instrument", "method", "cas", "parent_sample")
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """`matched` names the settings that applied to some row."""
+
+    rows: pl.DataFrame
+    findings: list[pl.DataFrame]
+    notes: list[str]
+    matched: set[str]
+
+
+def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
+    draft = Draft(block, context)
+    _fill(draft)
+    matched = apply_sample_rules(draft)
+    draft.set_aside(pl.col("ignore").is_not_null(), "ignored", pl.col("ignore"))
+    draft.refuse(
+        pl.col("fault").is_not_null(),
+        None,
+        "row_length",
+        pl.col("fault"),
+        "Look for a delimiter inside a cell without quotes, a stray quote, or a file that is cut "
+        "off. Ask the lab to resend it, or [[exclude]] the row by `source_file` and `source_row`.",
+    )
+    _require(draft)
+    _read_codes(draft)
+    name_analytes(draft)
+    _read_dates(draft)
+    read_numbers(draft)
+    settle_quantities(draft)
+    matched |= apply_exclusions(draft, sheet)
+    found = draft.finish(sheet)
+    rows = draft.rows
+    if block.kind == "calibration_points":
+        removed = ~pl.col("used") & (pl.col("status") == "excluded")
+        rows = rows.with_columns(reason=pl.when(removed).then("_lab_reason").otherwise("reason"))
+    as_written = {
+        f"{name}_as_written": draft.written[name]
+        for name in ("analyte", "result", "unit")
+        if name in draft.written.columns
+    }
+    return Cleaned(
+        TABLES[block.kind].pad(rows.with_columns(**as_written)), found, draft.notes, matched
+    )
+
+
+def _fill(draft: Draft) -> None:
+    """Every input column, trimmed, with the user's `values` and `constants` applied."""
+    block, source = draft.block, draft.context.source
+    names = [*FIELDS[block.kind], "ignore", "fault"]
+    absent = {name: pl.lit(None, pl.String) for name in names if name not in block.cells.columns}
+    draft.set(**absent, status=pl.lit("used"))
+    for name in names:
+        renames = {**block.codes.get(name, {}), **source.values.get(name, {})}
+        constant = source.constants.get(name)
+        if name not in absent and (renames or constant or name not in NUMBER_FIELDS):
+            draft.tidy(name, renames)
+        if constant:
+            draft.set(**{name: pl.col(name).fill_null(constant)})
+    draft.set(**{name: pl.coalesce(name, value) for name, value in block.defaults.items()})
+
+
+def _require(draft: Draft) -> None:
+    if draft.has("cas") and not draft.context.catalogue.is_empty:
+        draft.set(analyte=pl.coalesce("analyte", "cas"))
+    folder = draft.context.lab
+    # An empty cell in a column of "3"s must not become a second lab, "Lab3".
+    if folder and set(draft.distinct("lab")) <= {folder}:
+        draft.set(lab=pl.lit(folder))
+    draft.refuse(
+        pl.col("lab").is_null(),
+        "lab",
+        "lab_missing",
+        "The row names no lab.",
+        'Put the file in a folder named for its lab, or set constants = { lab = "..." } in '
+        "[[source]].",
+    )
+    for name, *others in REQUIRED[draft.block.kind]:
+        if not others and name not in NUMBER_FIELDS:
+            blanks = [cell for cell in draft.distinct(name) if codes.is_missing(cell)]
+            if not (blanks or draft.rows[name].has_nulls()):
+                continue
+            draft.refuse(
+                pl.col(name).is_null() | pl.col(name).is_in(blanks),
+                name,
+                "value_missing",
+                f"The row has no {name}.",
+                f"Ask the lab for it, give `{name}` under `constants` or `samples` in [[source]], "
+                "or leave the row out with [[exclude]].",
+            )
+
+
+def _read_codes(draft: Draft) -> None:
+    fields = FIELDS[draft.block.kind]
+    for name in _LABELS:
+        if draft.has(name):
+            draft.translate(name, str)
+    if "matrix" in fields:
+        matrices = codes.Matrices(draft.context.settings.matrices)
+        if draft.block.kind == "results":
+            _default_matrix(draft)
+        draft.translate("matrix", matrices.parse)
+        draft.translate("matrix", matrices.medium, into="medium")
+    if "role" in fields:
+        draft.translate("role", codes.role)
+    if "used" in fields:
+        draft.translate("used", codes.truth, pl.Boolean())
+        draft.set(used=pl.col("used").fill_null(True), _lab_reason=pl.col("reason"))
+    if draft.block.kind != "results":
+        return
+    draft.translate("fraction", codes.fraction)
+    draft.translate("basis", codes.basis)
+    draft.translate("sample_type", codes.sample_type)
+    if unused := [kind for kind in draft.distinct("sample_type") if kind not in SAMPLE_TYPES]:
+        is_unused = pl.col("sample_type").is_in(unused)
+        draft.set_aside(
+            is_unused, "ignored", pl.format("No statistic uses this QC type: {}", "sample_type")
+        )
+    if reserved := [
+        level for level in draft.distinct("spike_level") if level.lower() == ALL_LEVELS
+    ]:
+        draft.refuse(
+            pl.col("spike_level").is_in(reserved),
+            "spike_level",
+            "reserved_spike_level",
+            f"The result tables use `{ALL_LEVELS}` for every level together.",
+            "Map it to another label under `values` in [[source]].",
+        )
+
+
+def _default_matrix(draft: Draft) -> None:
+    blanks = [cell for cell in draft.distinct("matrix") if codes.is_missing(cell)]
+    if not (blanks or draft.rows["matrix"].has_nulls()):
+        return
+    is_blank = pl.col("matrix").is_null() | pl.col("matrix").is_in(blanks)
+    if set(draft.distinct("matrix")) - {DEFAULT_MATRIX, *blanks}:
+        draft.remark(
+            is_blank,
+            "matrix",
+            "matrix_assumed",
+            f"Other rows name a matrix and this one does not, so it is {DEFAULT_MATRIX}.",
+            'If that is wrong, set constants = { matrix = "..." } in [[source]].',
+            "info",
+        )
+    draft.set(matrix=pl.when(is_blank).then(pl.lit(DEFAULT_MATRIX)).otherwise("matrix"))
+
+
+def _read_dates(draft: Draft) -> None:
+    fields = [name for name in DATE_FIELDS if name in FIELDS[draft.block.kind]]
+    shown = {name: order_shown(draft.distinct(name)) for name in fields}
+    for name in fields:
+        orders = shown[name] or set().union(*shown.values())
+        order: str | None = draft.context.source.date_order
+        if order is None and len(orders) == 1:
+            [order] = orders
+            draft.notes += [f"{name} as {order}"] if shown[name] else []
+        elif order is None and not orders:
+            order = draft.block.date_order
+            if draft.block.date_order_is_guess and any(map(is_ambiguous, draft.distinct(name))):
+                draft.block.remarks.append(
+                    (
+                        "date_order_assumed",
+                        "The dates do not show whether the month or the day comes first. They are "
+                        "read with the month first.",
+                        'Set date_order = "mdy" or "dmy" in a [[source]] block for this file.',
+                    )
+                )
+        draft.translate(name, partial(parse_date, order=order), pl.Datetime("us"))

@@ -1,0 +1,1 @@
+"""Opens an export, and gives its cells as text."""

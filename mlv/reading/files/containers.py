@@ -1,0 +1,86 @@
+"""Opens a file by what it is, whatever its name says."""
+
+import io
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from mlv.reading.files import problems
+from mlv.reading.files.problems import PASS_OVER, FileError, check_limit, check_shape
+from mlv.reading.files.sheet import Sheet, cell_names
+from mlv.reading.files.text_files import read_text
+from schemas.settings.reading import Source
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_sheets(path: Path, source: Source) -> list[Sheet]:
+    try:
+        check_limit("bytes", path.stat().st_size, problems.MAX_FILE_BYTES)
+        raw = path.read_bytes()
+    except OSError as error:
+        raise FileError(
+            "unreadable_file",
+            f"It cannot be opened: {error.strerror}.",
+            "Close it in other programs, and check its permissions.",
+        ) from error
+    if path.suffix.lower() == ".xlsb":
+        raise FileError(
+            "unreadable_file",
+            "It is a binary workbook, in which a cell shown as 96% cannot be told from 0.96.",
+            f"Ask the lab for it as xlsx or CSV. {PASS_OVER}",
+        )
+    if raw.startswith(_WORKBOOK_MARKS):
+        from mlv.reading.files.workbooks import read_workbook
+
+        sheets = [replace(sheet, notes=("workbook",)) for sheet in read_workbook(raw)]
+    elif raw.startswith(b"PAR1") and (b"\0" in raw or path.suffix == ".parquet"):
+        sheets = [_read_parquet(raw)]
+    else:
+        sheets = [read_text(raw, source)]
+    for sheet in sheets:
+        _check_cell_length(sheet)
+    return sheets
+
+
+def _read_parquet(raw: bytes) -> Sheet:
+    """Rows are numbered as in a CSV file of the same table: the first is row 2."""
+    try:
+        scan = pl.scan_parquet(io.BytesIO(raw))
+        schema = scan.collect_schema()
+        check_shape(scan.select(pl.len()).collect().item(), len(schema))
+        table = scan.collect()
+        columns = {
+            position: pl.concat([pl.Series([column.name]), _as_text(column)])
+            for position, column in zip(cell_names(table.width), table, strict=True)
+        }
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise FileError(
+            "unreadable_file",
+            "It is not a whole Parquet file.",
+            f"Ask the lab for it again. {PASS_OVER}",
+        ) from error
+    return Sheet(
+        pl.DataFrame(columns),
+        notes=("Parquet",),
+        typed=any(dtype.is_float() or dtype.is_decimal() for dtype in table.dtypes),
+    )
+
+
+def _as_text(column: pl.Series) -> pl.Series:
+    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
+        return pl.Series([f"#{column.dtype}"] * len(column), dtype=pl.String)
+    if column.dtype.is_float():
+        # A column of whole numbers with a gap is stored as floats: lab 3 is not "3.0".
+        return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return column.cast(pl.String)
+
+
+def _check_cell_length(sheet: Sheet) -> None:
+    limit = problems.MAX_CELL_LENGTH
+    for column in () if sheet.has_short_cells else sheet.cells:
+        if (column.str.len_bytes() > limit).any():
+            lengths = column.str.len_chars()
+            row = lengths.arg_max() or 0
+            check_limit(f"characters in one cell of row {row + 1}", lengths[row], limit)

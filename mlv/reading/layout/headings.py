@@ -1,0 +1,143 @@
+"""Which of a file's headings are our columns. Mapped names win, then exact ones, then aliases."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from mlv.reading.cells.codes import spellings
+from mlv.reading.files.sheet import squash, tidy
+from mlv.units import PERCENT, parse_unit
+from schemas.input_fields import FIELDS, NUMBER_FIELDS, REQUIRED, Kind
+
+_SHARED = {
+    "lab": "laboratory, lab name, lab code, laboratory name, laboratory code, laboratory id",
+    "analyte": "compound, compound name, analyte name, parameter, parameter name, component, "
+    "component name, chemical name, chemical, constituent",
+    "cas": "CAS number, CAS no, CASRN, CAS registry number",
+    "unit": "units, result unit, result units, conc units, concentration units, UOM",
+    "role": "analyte role, analyte type, compound type",
+    "instrument": "instrument id, instrument name",
+    "analyzed": "analysed, analysis date, date analyzed, date analysed, analyzed date, run date, "
+    "analysed date, analysis date time, acquisition date, acq date time, injection date",
+    "matrix": "sample matrix, matrix code, matrix type",
+    "calibration": "calibration id, cal id, ICAL, ICAL id, curve, curve id",
+}
+_OWN: dict[Kind, dict[str, str]] = {
+    "results": {
+        "sample_id": "sample, sample name, lab sample id, sample no, sample number, sample code",
+        "batch": "batch id, batch no, batch number, prep batch, extraction batch, QC batch",
+        "prepared": "prep date, date prepared, prepared date, preparation date, extraction date, "
+        "date extracted, extracted",
+        "sample_type": "QC type, sample type code, QC code, type",
+        "result": "conc, concentration, final conc, final concentration, result value, value, "
+        "measured, measured conc, measured concentration, calculated concentration, found, "
+        "final result, results, amount found",
+        "qualifier": "qualifiers, qual, flag, flags, lab qualifier, lab qualifiers, lab flag, "
+        "result flag, result qualifier, data qualifier, Q",
+        "detected": "detect flag, detect",
+        "spike": "spike amount, spike added, amount spiked, amount added, spike conc, "
+        "spike concentration, true value, spiked amount",
+        "spike_unit": "spike units",
+        "native": "native conc, native concentration, background, parent result, unspiked result",
+        "recovery_pct": "%rec, %recovery, recovery, rec, rec%, percent recovery, %R, "
+        "recovery percent",
+        "reporting_limit": "RL, MRL, report limit, reporting detection limit",
+        "limit_unit": "limit units, RL unit, RL units, reporting limit unit, "
+        "reporting limit units, detection limit unit",
+        "retention_time": "RT, ret time",
+        "relative_retention_time": "RRT, relative RT",
+        "dilution": "dilution factor, dil, DF",
+        "method": "analytical method, analysis method, method name",
+        "injection": "data file",
+        "parent_sample": "parent sample id",
+    },
+    "calibration_points": {
+        "concentration": "conc, nominal, nominal conc, nominal concentration, std conc, "
+        "standard concentration, actual concentration, true concentration",
+        "response": "area, peak area, resp",
+        "is_concentration": "IS conc, ISTD conc, ISTD concentration",
+        "is_response": "IS area, ISTD area, ISTD resp, ISTD response, IS resp",
+        "internal_standard": "ISTD, IS name",
+        "calculated_concentration": "calc conc, calculated conc, final conc",
+    },
+    "calibration_summaries": {
+        "n_points": "points, n, number of points, no of points, n standards",
+        "mean_rf": "average RF, avg RF, mean RRF, average RRF, avg RRF, mean response factor",
+        "sd_rf": "RF SD, SD, std dev",
+        "rsd_pct": "RSD, %RSD",
+        "rse_pct": "RSE, %RSE",
+    },
+    "limits": {"existing_mdl": "MDL, current MDL", "loq": "limit of quantitation"},
+}
+_ALIASES = {
+    kind: spellings({name: (_SHARED | _OWN[kind]).get(name, "") for name in names})
+    for kind, names in FIELDS.items()
+}
+# Words so general that they count only where no other heading offers itself.
+_WEAK = {"sample", "samplename", "type", "value", "found", "q", "n", "sd", "chemical", "flag"}
+_BRACKETED = re.compile(r"(.+?)(?: ?[(\[]([^()\[\]]+)[)\]]|(?:, ?| in | |_)(\S+/\S+))")
+_PER_MINUTE = {"min", "mins", "minutes"}
+
+
+@dataclass
+class Match:
+    """A reading of one row of headings as one kind of data."""
+
+    kind: Kind
+    positions: dict[str, int] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    rivals: dict[str, list[int]] = field(default_factory=dict)
+
+    def lacking(self, supplied: set[str]) -> list[tuple[str, ...]]:
+        present = {*self.positions, *self.rivals, *supplied}
+        return [need for need in REQUIRED[self.kind] if not present.intersection(need)]
+
+
+@lru_cache(maxsize=65536)
+def split_unit(heading: str) -> tuple[str, str | None]:
+    """`Result (ng/L)` is `Result` in ng/L."""
+    if match := _BRACKETED.fullmatch(heading):
+        inside = match[2] or match[3]
+        unit = parse_unit(inside, "aqueous")
+        if inside.lower() in _PER_MINUTE:
+            return match[1], None
+        if unit and (unit.known or unit.name == PERCENT):
+            return match[1], inside
+    return heading, None
+
+
+def locate(headings: Sequence[str], name: str) -> list[int]:
+    """Where a heading stands: as spelt, else in any case and spacing."""
+    exact = [index for index, heading in enumerate(headings) if heading == tidy(name)]
+    key = squash(name)
+    return exact or [index for index, text in enumerate(headings) if key and squash(text) == key]
+
+
+def match_headings(headings: Sequence[str], kind: Kind, mapped: Mapping[str, str]) -> Match:
+    ranked: dict[str, list[tuple[int, int]]] = {}
+    taken: set[int] = set()
+    for name, theirs in mapped.items():
+        if name in FIELDS[kind]:
+            ranked[name] = [(0, index) for index in locate(headings, theirs)]
+            taken.update(index for _, index in ranked[name])
+    for index, heading in enumerate(headings):
+        whole, bare = squash(heading), squash(split_unit(heading)[0])
+        key = whole if whole in _ALIASES[kind] else bare
+        ours = _ALIASES[kind].get(key)
+        if ours is None or index in taken:
+            continue
+        # A block may cover files of several layouts: a mapped heading that is absent yields.
+        if mapped.get(ours) != "" and (key == whole or ours in NUMBER_FIELDS):
+            rank = 1 if whole == squash(ours) else 2 if key == squash(ours) else 3 + (key in _WEAK)
+            ranked.setdefault(ours, []).append((rank, index))
+    match = Match(kind)
+    for name, offers in ranked.items():
+        best = [index for rank, index in offers if rank == min(offers)[0]]
+        if len(best) > 1:
+            match.rivals[name] = best
+        elif best:
+            match.positions[name] = best[0]
+            if unit := split_unit(headings[best[0]])[1]:
+                match.units[name] = unit
+    return match

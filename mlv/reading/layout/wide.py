@@ -1,0 +1,98 @@
+"""Tables with one column per analyte."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from mlv.catalogue import Catalogue
+from mlv.reading.cells.codes import is_missing
+from mlv.reading.cells.numbers import is_result
+from mlv.reading.files.problems import check_shape
+from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
+from mlv.reading.layout.block import Block
+from mlv.reading.layout.headings import Match, split_unit
+
+_QUALIFIER_OF = re.compile(r"(.+?)[ _.-]+(?:q|qual|qualifiers?|flags?)", re.IGNORECASE)
+_BARE_QUALIFIERS = {"q", "qual", "qualifier", "flag"}
+_NOT_ANALYTES = re.compile(
+    r"(rep(licate)?|run|level|index|row|day|year|id|no|n|number|order|vial|position|excluded"
+    r"|unnamed|weight|mass|volume|temp(erature)?|date|time|comments?|notes?|analyst)\d*"
+)
+
+
+def analyte_positions(
+    sheet: Sheet,
+    number: int,
+    headings: Sequence[str],
+    match: Match,
+    free: Sequence[int],
+    catalogue: Catalogue,
+) -> list[int]:
+    """The columns that are plainly analytes: the catalogue's names, or two or more of numbers."""
+    if not {"lab", "sample_id", "sample_type"} & {*match.positions}:
+        return []
+    if {"result", "recovery_pct"} & {*match.positions, *match.rivals}:
+        return []
+    sample = sheet.cells.slice(number, TOP_ROWS)
+    candidates = [index for index in free if not _is_qualifier(headings[index])]
+    named = [i for i in candidates if catalogue.resolve(split_unit(headings[i])[0])]
+    numeric = [
+        index
+        for index in candidates
+        if not _NOT_ANALYTES.fullmatch(squash(split_unit(headings[index])[0]))
+        and holds_results(sample[f"c{index}"])
+    ]
+    if named:
+        # A misspelt name among the others must be an error, not a column left unread.
+        return sorted({*named, *numeric})
+    # Any other column of words may be what names the analyte, in a layout that is unknown.
+    words = [
+        index
+        for index in candidates
+        if index not in numeric
+        and sample[f"c{index}"].drop_nulls().len()
+        and not _NOT_ANALYTES.fullmatch(squash(headings[index]))
+    ]
+    return numeric if len(numeric) > 1 and not words else []
+
+
+def _is_qualifier(heading: str) -> bool:
+    return squash(heading) in _BARE_QUALIFIERS or bool(_QUALIFIER_OF.fullmatch(heading))
+
+
+def holds_results(cells: pl.Series) -> bool:
+    filled = [cell for cell in map(tidy, cells) if not is_missing(cell)]
+    return 2 * sum(map(is_result, filled)) > len(filled)
+
+
+def unpivot(
+    block: Block,
+    rows: pl.DataFrame,
+    headings: Sequence[str],
+    analytes: Sequence[int],
+    units: Mapping[int, str],
+) -> set[int]:
+    """Gives the block a row per analyte. Returns the positions read as analytes' qualifiers."""
+    analytes = [index for index in analytes if not _is_qualifier(headings[index])]
+    check_shape(rows.height * len(analytes), block.cells.width)
+    flags = {
+        squash(m[1]): i for i, text in enumerate(headings) if (m := _QUALIFIER_OF.fullmatch(text))
+    }
+    pieces, read = [], set()
+    for index in analytes:
+        name, unit = split_unit(headings[index])
+        unit = unit or units.get(index)
+        beside = index + 1 < len(headings) and squash(headings[index + 1]) in _BARE_QUALIFIERS
+        shared = len(analytes) > 1 and "qualifier" in block.cells.columns
+        flag = flags.get(squash(name), index + 1 if beside and not shared else None)
+        piece = block.cells.with_columns(
+            analyte=pl.lit(name), heading=pl.lit(headings[index]), result=rows[f"c{index}"]
+        )
+        if flag is not None:
+            piece = piece.with_columns(qualifier=rows[f"c{flag}"])
+            read.add(flag)
+        pieces.append(piece.with_columns(unit=pl.lit(unit)) if unit else piece)
+    block.cells = pl.concat(pieces, how="diagonal").sort("source_row", maintain_order=True)
+    block.notes.append(f"analytes: {', '.join(headings[index] for index in analytes)}")
+    return read

@@ -1,0 +1,1 @@
+"""Brings the rows of all files together: resubmissions, repeats and units."""

@@ -1,0 +1,1 @@
+"""Rules as data, and their evaluation against measured quantities."""

@@ -1,1 +1,0 @@
-"""One laboratory's own studies: calibration, detection limits over time, and the DPR guide."""

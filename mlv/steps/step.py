@@ -1,0 +1,79 @@
+"""A step makes one table from others, and knows whether the stored one is still good."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from mlv.fingerprint import code_fingerprint, fingerprint
+from mlv.steps.calculation import Calculation as Calculation
+from mlv.steps.calculation import Rows as Rows
+from mlv.steps.ingest import Ingest
+from mlv.steps.table_check import validate_table as validate_table
+from mlv.study import Study
+from mlv.study.input_state import InputChangedError
+from mlv.warehouse import Warehouse
+from schemas.table import Table
+
+
+class Step(Protocol):
+    @property
+    def table(self) -> Table: ...
+
+    @property
+    def dependencies(self) -> Sequence[Table]: ...
+
+    @property
+    def reads_exports(self) -> bool: ...
+
+    def own_fingerprint(self, study: Study) -> str:
+        """Of everything that the table depends on, other than tables and code."""
+
+    def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
+        """Computes, validates and stores the table. With `reuse`, unchanged parts may be kept."""
+
+
+def step_fingerprint(step: Step, study: Study, upstream: Sequence[str]) -> str:
+    return fingerprint(step.table.name, code_fingerprint(), step.own_fingerprint(study), upstream)
+
+
+def run_step(step: Step, study: Study, warehouse: Warehouse, *, force: bool = False) -> bool:
+    """Brings one table up to date with the stored tables above it. False if it already was."""
+    upstream = [warehouse.require(table).fingerprint for table in step.dependencies]
+    made_from = step_fingerprint(step, study, upstream)
+    stored = warehouse.stored(step.table)
+    if stored and stored.fingerprint == made_from and not force:
+        return False
+    if step.reads_exports and step.dependencies:
+        # It is made from today's exports, even if the stored Source_files lists yesterday's.
+        made_from = step_fingerprint(step, study, [step_fingerprint(Ingest(), study, [])])
+    try:
+        step.make(study, warehouse, made_from, reuse=not force)
+    finally:
+        if step.reads_exports:
+            _require_steady_inputs(step.table, warehouse)
+    return True
+
+
+def _require_steady_inputs(table: Table, warehouse: Warehouse) -> None:
+    """Or new rows could be kept under an old file's hash, and count once that file is back."""
+    try:
+        if warehouse.inputs:
+            warehouse.inputs.require_unchanged()
+    except InputChangedError:
+        warehouse.discard(table)
+        raise
+
+
+def expected_fingerprints(steps: Sequence[Step], study: Study) -> dict[str, str]:
+    """What today's exports, settings and code would give each table. Steps come in run order."""
+    expected: dict[str, str] = {}
+    for step in steps:
+        upstream = [expected[table.name] for table in step.dependencies]
+        expected[step.table.name] = step_fingerprint(step, study, upstream)
+    return expected
+
+
+def stale_tables(steps: Sequence[Step], study: Study, warehouse: Warehouse) -> list[str]:
+    """Tables that are not stored as expected."""
+    expected = expected_fingerprints(steps, study)
+    stored = {step.table.name: warehouse.stored(step.table) for step in steps}
+    return [name for name, made in stored.items() if not made or made.fingerprint != expected[name]]

@@ -1,0 +1,1 @@
+"""Acceptance windows, and the evidence for them."""

@@ -1,0 +1,65 @@
+"""The final windows: the study's basis, any simultaneous allowance, and then its overrides."""
+
+import polars as pl
+
+from mlv.errors import StudyError
+from mlv.windows.forms import FORMS
+from mlv.windows.formulas import PROTOCOL_ALPHA
+from schemas.criteria import WINDOW_KEY
+from schemas.settings import Settings
+
+# The windows that one run of a test must meet all at once.
+FAMILY = ("test", "matrix")
+
+
+def rate_for_each(overall: pl.Expr, n_windows: pl.Expr) -> pl.Expr:
+    """Sidak's 1 - (1 - overall)^(1/k): k windows at this rate fail together at `overall`."""
+    return 1 - (1 - overall) ** (1 / n_windows)
+
+
+def final_choices(
+    windows: pl.DataFrame, computed: pl.DataFrame, settings: Settings
+) -> pl.DataFrame:
+    """A design's `windows`, with the basis (`derived_from`) and `alpha` of the final limits."""
+
+    def has_limits(basis: str) -> pl.Expr:
+        found = computed.filter(pl.col("upper").is_not_null(), basis=basis).select(WINDOW_KEY)
+        matched = windows.join(found, on=WINDOW_KEY, how="semi", nulls_equal=True)
+        return pl.col("window").is_in(matched["window"].implode())
+
+    chosen = has_limits(settings.basis)
+    alpha = pl.lit(PROTOCOL_ALPHA)
+    if settings.simultaneous_failure_pct is not None:
+        with_rate = pl.col("form").is_in([name for name, form in FORMS.items() if form.has_rate])
+        counted = (with_rate & (chosen | has_limits("protocol"))).sum().over(FAMILY)
+        overall = pl.lit(settings.simultaneous_failure_pct / 100)
+        alpha = rate_for_each(overall, counted.clip(lower_bound=1))
+    return windows.with_columns(
+        derived_from=pl.when(chosen).then(pl.lit(settings.basis)).otherwise(pl.lit("protocol")),
+        alpha=alpha,
+    )
+
+
+def with_overrides(rows: pl.DataFrame) -> pl.DataFrame:
+    """Half an override on a window that the data could not give would pass for a whole one."""
+    lower = pl.coalesce("set_lower", "lower")
+    upper = pl.coalesce("set_upper", "upper")
+    one_sided = pl.col("metric").is_in(["rsd", "rpd"]) | (pl.col("test") == "MB")
+    applies = pl.col("reason").is_not_null() & upper.is_not_null()
+    applies &= one_sided | lower.is_not_null()
+    final = rows.with_columns(
+        lower=pl.when(applies).then(lower).otherwise("lower"),
+        upper=pl.when(applies).then(upper).otherwise("upper"),
+        override_reason=pl.when(applies).then("reason"),
+        nominal_failure_pct=pl.when(~applies).then("nominal_failure_pct"),
+    )
+    crossed = final.filter(pl.col("lower") >= pl.col("upper")).sort(WINDOW_KEY)
+    if not crossed.is_empty():
+        row = crossed.row(0, named=True)
+        place = f" in {row['matrix']}" if row["matrix"] else ""
+        raise StudyError(
+            f"With [[override]] in study.toml, the {row['test']} window of {row['analyte']}{place} "
+            f"would run from {row['lower']:.4g} down to {row['upper']:.4g}. Give both `lower` and "
+            "`upper`, or narrow the override with `analyte` or `matrix`."
+        )
+    return final

@@ -1,0 +1,215 @@
+"""Outlier screens, ISO 5725-2 precision and completeness."""
+
+import csv
+import re
+
+import numpy as np
+import polars as pl
+import pytest
+from pytest import approx
+from scipy import stats
+
+from mlv.screening.completeness import completeness, review_completeness
+from mlv.screening.outliers import outlier_flags, review_outliers
+from mlv.screening.precision import interlab_precision, replicates_by_lab, review_precision
+from mlv.stats.lab_recovery import recovery_by_lab
+from tests.frames import measurements, rows
+from tests.windows.studies import Study, by_lab, curves, drawn
+
+
+def flags(study):
+    data = study.measurements
+    return outlier_flags(recovery_by_lab(data), replicates_by_lab(data), study.calibrations)
+
+
+@pytest.mark.parametrize(
+    ("statistic", "level", "tabulated"),
+    [
+        ("mandel_h", "critical_half_pct", 2.229),
+        ("mandel_k", "critical_half_pct", 1.917),
+        ("cochran", "critical_5pct", 0.403),
+        ("cochran", "critical_1pct", 0.481),
+        ("grubbs", "critical_5pct", 2.215),
+        ("grubbs", "critical_1pct", 2.387),
+    ],
+)
+def test_critical_values_for_nine_labs_of_four(statistic, level, tabulated):
+    found = flags(Study(by_lab("IPR", drawn(9, 4)))).filter(statistic=statistic)
+    assert found[level][0] == approx(tabulated, abs=5e-4)
+
+
+def test_a_biased_lab_and_an_imprecise_lab_are_flagged():
+    labs = drawn(9, 4, between=2, within=2)
+    labs[2] -= 40
+    labs[5] += [-15, 15, -12, 12]
+    table = flags(Study(by_lab("IPR", labs)))
+
+    def values(statistic):
+        return table.filter(statistic=statistic)["value"].to_numpy()
+
+    h, variances = stats.zscore(labs.mean(axis=1), ddof=1), labs.var(axis=1, ddof=1)
+    assert values("mandel_h") == approx(h)
+    assert sorted(values("grubbs")) == approx([h.max(), -h.min()])
+    assert values("mandel_k") == approx(np.sqrt(variances / variances.mean()))
+    assert values("cochran") == approx([variances.max() / variances.sum()])
+    assert values("bartlett") == approx([stats.bartlett(*labs).statistic])
+    assert set(table.filter(pl.col("verdict") != "ok")["lab", "statistic", "verdict"].rows()) == {
+        ("L02", "mandel_h", "outlier"),
+        ("L02", "grubbs", "outlier"),
+        ("L05", "mandel_k", "outlier"),
+        ("L05", "cochran", "outlier"),
+        (None, "bartlett", "unequal"),
+    }
+    assert sorted(review_outliers(table)["lab"]) == ["L02", "L05"]
+
+
+def test_bartlett_on_calibration_rsds():
+    generator = np.random.default_rng(3)
+    factors = [generator.normal(1, sd, n) for sd, n in ((0.02, 7), (0.03, 6), (0.2, 9))]
+    scaled = [100 * rf / rf.mean() for rf in factors]
+    table = flags(Study(calibrations=curves(*((len(rf), rf.std(ddof=1)) for rf in scaled))))
+    found = table.filter(statistic="bartlett").row(0, named=True)
+    assert found["value"] == approx(stats.bartlett(*scaled).statistic)
+    assert (found["critical_5pct"], found["verdict"]) == (approx(5.991, abs=1e-3), "unequal")
+    assert "calibration_rsds_unequal" in review_outliers(table)["code"]
+
+
+@pytest.mark.parametrize("labs", [[[100, 101]], [[100, 100]] * 4, [[90], [100]], [[None]] * 3])
+def test_nothing_to_compare_gives_no_flags(labs):
+    assert flags(Study(by_lab("OPR", labs))).is_empty()
+
+
+def precision(labs, **shared):
+    groups = (rows("REPLICATE", lab, lab=str(k), **shared) for k, lab in enumerate(labs))
+    return interlab_precision(replicates_by_lab(measurements(*groups)))
+
+
+def test_precision_by_hand():
+    # MS within = (2 + 8) / 3, MS between = 2 x 36 + 3 x 16 and n0 = 5 - 13/5.
+    found = precision([[9.0, 11.0], [18.0, 20.0, 22.0]], unit="mg/kg").row(0, named=True)
+    reproducibility = (10 / 3 + (120 - 10 / 3) / 2.4) ** 0.5
+    assert (found["mean"], found["sd_repeatability"]) == approx((16, (10 / 3) ** 0.5))
+    assert found["reproducibility_limit"] == approx(2.8 * reproducibility)
+    assert found["horrat"] == approx(100 * reproducibility / 16 / (2 * 16e-6**-0.1505))
+
+
+@pytest.mark.parametrize(
+    ("mean", "unit", "rsd"),
+    [
+        (50, "ng/L", 22),
+        (1, "mg/L", 16),
+        (1, "µg/g", 16),
+        (1, "%", 4),
+        (25, "%", 2),
+        (1, "nM", None),
+    ],
+)
+def test_horwitz(mean, unit, rsd):
+    found = precision([[0.9 * mean, mean], [mean, 1.1 * mean]], unit=unit)
+    assert found["horwitz_rsd_pct"].item() == (rsd and approx(rsd, abs=0.01))
+
+
+@pytest.mark.parametrize(
+    ("labs", "empty", "code"),
+    [
+        ([[1.0, 2.0]], "sd_reproducibility", "precision_too_few_labs"),
+        ([[None], [None]], "mean", "precision_non_detects"),
+        ([[1.0], [2.0]], "sd_repeatability", "precision_no_replicates"),
+        ([[1.0, 1.0], [1.0, 1.0]], "sd_reproducibility", "precision_zero_variance"),
+        ([[-1.0, 0.0], [-2.0, 1.0]], "horrat", "precision_mean_not_positive"),
+    ],
+)
+def test_degenerate_precision_gives_a_null_and_a_finding(labs, empty, code):
+    table = precision(labs)
+    assert table[empty].item() is None
+    assert code in review_precision(table)["code"]
+    assert all(column.is_finite().all() for column in table.select(pl.col(pl.Float64)))
+
+
+NIST_DIGITS = {"AtmWtAg": 9, "SiRstv": 9, "SmLs01": 9, "SmLs04": 9, "SmLs07": 4}
+
+
+def test_published_precision_through_a_whole_run(mlv, shared, tmp_path):
+    def read(name):
+        return csv.DictReader((shared / "real/interlab" / name).read_text().splitlines())
+
+    lines = [(r["Laboratory"], r["Material"], "glucose", r["Glucose"]) for r in read("glucose.csv")]
+    lines += [(r["lab"], r["level"], "sulfur", r["result"]) for r in read("sulfur_in_coal.csv")]
+    certified = {}
+    for name in NIST_DIGITS:
+        text = (shared / f"real/nist/{name}.dat").read_text()
+        certified[name] = float(re.search(r"Standard Deviation +(\S+)", text)[1])
+        cells = [line.split() for line in text.splitlines()[60:] if line.strip()]
+        lines += [(lab, "NIST", name, value) for lab, value in cells]
+    (tmp_path / "exports").mkdir()
+    (tmp_path / "study.toml").write_text('name = "Published sets"')
+    (tmp_path / "exports/all.csv").write_text(
+        "sample_type,lab,material,analyte,result\n"
+        + "".join(f"REPLICATE,{','.join(line)}\n" for line in lines)
+    )
+    assert mlv("run", tmp_path, "--no-report").code == 0
+    table = pl.read_parquet(tmp_path / "out/latest/Precision_results.parquet")
+
+    def column(analyte, name):
+        return table.filter(analyte=analyte)[name].to_list()
+
+    s_r, s_big_r = "sd_repeatability", "sd_reproducibility"
+    assert column("glucose", s_r) == approx([1.0632, 1.4961, 2.7509, 2.6251, 3.9350], abs=5e-5)
+    assert column("glucose", s_big_r) == approx([1.0632, 1.4961, 3.4789, 3.3657, 4.1923], abs=5e-5)
+    assert column("sulfur", "mean") == approx([0.690, 1.252, 1.667, 3.250], abs=5e-4)
+    assert column("sulfur", s_r) == approx([0.015, 0.029, 0.017, 0.026], abs=5e-4)
+    assert column("sulfur", s_big_r) == approx([0.026, 0.061, 0.035, 0.058], abs=5e-4)
+    for name, digits in NIST_DIGITS.items():
+        assert column(name, s_r) == approx([certified[name]], rel=10.0**-digits, abs=0)
+
+
+def owed(*groups, **settings):
+    study = Study(*groups, **settings)
+    table = completeness(study.sets, study.mdl, study.labs, study.settings)
+    assert review_completeness(table).is_empty() == table["complete"].all()
+    return {(lab, name): n for lab, name, n in table["lab", "requirement", "n_owed"].rows() if n}
+
+
+def basics(n_labs):
+    spikes = [rows("MDL_SPIKE", lab, lab=f"L{k:02}") for k, lab in enumerate(drawn(n_labs, 7))]
+    return [by_lab("IPR", drawn(n_labs, 4)), *spikes]
+
+
+def test_completeness_at_tiers_2_and_3():
+    pairs = by_lab("MS", drawn(3, 2), matrix="WW", material="WW1")
+    assert owed(*basics(3), pairs) == {}
+    assert owed(*basics(3), pairs, tier=3) == {(None, "labs"): 6, (None, "matrix_types"): 8}
+    assert owed(*basics(3), pairs[:-1]) == {("L02", "ms_msd"): 1}
+    drinking = by_lab("MS", drawn(3, 2), matrix="DW", material="one system")
+    assert owed(*basics(3), drinking) == {(None, "matrix_types"): 2}
+    missed = owed(*basics(3), pairs, by_lab("IPR", [[99, 98, 97, None]], analyte="PFOS"))
+    assert [missed[lab, "ipr_reference"] for lab in ("L00", "L01")] == [1, 4]
+
+
+def test_completeness_at_tier_1():
+    first = by_lab("IPR", drawn(1, 4), matrix="WW", material="WW1")
+    assert owed(*basics(1)) == {(None, "matrix_types"): 1, ("L00", "ipr_matrix"): 4}
+    assert owed(*basics(1), first) == {}
+    further = by_lab("MS", [[90, 91, 92]], matrix="SW") + by_lab("MS", [[90]], matrix="GW")
+    assert owed(*basics(1), first, further) == {("L00", "ms_msd"): 1}
+
+
+def test_a_lab_is_named_only_where_its_flags_exceed_chance():
+    # In 2 x 450 screens of nine labs, chance flags each lab once.
+    def screens(lab, n_flags):
+        mandel = [(lab, name, "ok") for name in ("mandel_h", "mandel_k")] * 450
+        return mandel + [(lab, "grubbs", "outlier")] * n_flags
+
+    counts = {f"L{k}": k for k in range(9)}
+    table = pl.DataFrame(
+        [row for lab, n in counts.items() for row in screens(lab, n)],
+        ["lab", "statistic", "verdict"],
+        orient="row",
+    ).with_columns(
+        test=pl.lit("OPR"), n_labs=9, analyte=pl.lit("PFOA"), value=pl.int_range(pl.len())
+    )
+    # The medium repeats each screen of its only matrix.
+    found = review_outliers(pl.concat([table, table]))
+    beyond = [lab for lab, n in counts.items() if stats.poisson.sf(n - 1, 1) < 0.05 / 9]
+    assert sorted(found["lab"]) == beyond == ["L5", "L6", "L7", "L8"]
+    assert "Chance would give about 1 in all" in found["message"][0]
