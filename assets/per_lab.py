@@ -17,7 +17,9 @@ from mlv.stats.overview import laboratories, review_laboratories
 from mlv.stats.recovery_review import review_lab_recovery, review_loq_verification
 from mlv.steps.calculation import Calculation, Rows, Targets
 from mlv.steps.step import Step
+from mlv.windows.qc_sets import QC_INPUT_COLUMNS, qc_sets
 from schemas.calibration import ICAL_CALIBRATION
+from schemas.criteria import QC_SETS
 from schemas.detection import MB_RESULTS, MDL_LAB_RESULTS
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES
 from schemas.overview import LABORATORIES
@@ -70,4 +72,5 @@ STEPS: list[Step] = [
         {"measurements": Targets(["MB"], BLANK_INPUT_COLUMNS)},
         per_lab=True,
     ),
+    Calculation(QC_SETS, qc_sets, {"measurements": Rows(columns=QC_INPUT_COLUMNS)}, per_lab=True),
 ]

@@ -1,9 +1,11 @@
 """Acceptance windows and the evidence for them."""
 
+from assets.pooled import WINDOW_DESIGN
+from assets.table_arguments import WithTables, by_name
 from mlv.steps.calculation import Calculation, Rows
 from mlv.steps.step import Step
 from mlv.warehouse import Warehouse
-from mlv.windows.acceptance import acceptance_windows
+from mlv.windows.acceptance import windows_from_tables
 from mlv.windows.evidence import window_evidence
 from mlv.windows.further_matrices import (
     further_matrices,
@@ -11,27 +13,17 @@ from mlv.windows.further_matrices import (
     review_further_matrices,
 )
 from mlv.windows.gross_results import review_evidence
-from mlv.windows.qc_sets import QC_INPUT_COLUMNS, qc_sets
+from mlv.windows.pooled_tables import POOLED_TABLES
+from mlv.windows.qc_sets import QC_INPUT_COLUMNS
 from mlv.windows.review import review_windows
 from mlv.windows.simultaneous import simultaneous_failure
-from schemas.calibration import ICAL_CALIBRATION
 from schemas.criteria import (
     ACCEPTANCE_WINDOWS,
     FURTHER_MATRICES,
-    QC_SETS,
     SIMULTANEOUS_FAILURE,
     WINDOW_EVIDENCE,
 )
-from schemas.detection import MDL_LAB_RESULTS
-from schemas.overview import LABORATORIES
 from schemas.vocabulary import MATRIX_SPIKES
-
-_STUDY = {
-    "qc_sets": QC_SETS,
-    "calibrations": ICAL_CALIBRATION,
-    "detection_limits": MDL_LAB_RESULTS,
-    "laboratories": LABORATORIES,
-}
 
 
 def _has_matrix_ipr(warehouse: Warehouse) -> bool:
@@ -40,10 +32,17 @@ def _has_matrix_ipr(warehouse: Warehouse) -> bool:
 
 
 STEPS: list[Step] = [
-    Calculation(QC_SETS, qc_sets, {"measurements": Rows(columns=QC_INPUT_COLUMNS)}, per_lab=True),
-    Calculation(ACCEPTANCE_WINDOWS, acceptance_windows, _STUDY, review_windows),
     Calculation(
-        WINDOW_EVIDENCE, window_evidence, {"windows": ACCEPTANCE_WINDOWS, **_STUDY}, review_evidence
+        ACCEPTANCE_WINDOWS,
+        WithTables(windows_from_tables, POOLED_TABLES),
+        {**WINDOW_DESIGN, **by_name(POOLED_TABLES)},
+        review_windows,
+    ),
+    Calculation(
+        WINDOW_EVIDENCE,
+        window_evidence,
+        {"windows": ACCEPTANCE_WINDOWS, **WINDOW_DESIGN},
+        review_evidence,
     ),
     Calculation(
         SIMULTANEOUS_FAILURE,

@@ -1,5 +1,7 @@
 """What `import mlv` offers."""
 
+from functools import partial
+
 from mlv.catalogue import load_catalogue
 from mlv.diff import diff_releases
 from mlv.errors import StudyError
@@ -22,19 +24,17 @@ from mlv.stats.lab_recovery import (
 )
 from mlv.stats.mdl import mdl_by_lab, pool_mdl
 from mlv.stats.overview import laboratories
-from mlv.stats.pooled_recovery import (
-    pool_eis,
-    pool_ipr,
-    pool_llopr,
-    pool_matrix_levels,
-    pool_matrix_samples,
-    pool_nis,
-    pool_opr,
-)
+from mlv.stats.pooled_recovery import pool_matrix_levels, pool_matrix_samples, pool_test
 from mlv.windows.acceptance import acceptance_windows
 from mlv.windows.evidence import window_evidence
 from mlv.windows.qc_sets import qc_sets
 from schemas.settings import Settings
+
+pool_ipr = partial(pool_test, "IPR")
+pool_opr = partial(pool_test, "OPR")
+pool_llopr = partial(pool_test, "LLOPR")
+pool_eis = partial(pool_test, "EIS")
+pool_nis = partial(pool_test, "NIS")
 
 __all__ = [
     "Settings",
@@ -67,6 +67,7 @@ __all__ = [
     "pool_mdl",
     "pool_nis",
     "pool_opr",
+    "pool_test",
     "qc_sets",
     "read_input",
     "recovery_by_lab",

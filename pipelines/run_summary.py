@@ -16,10 +16,10 @@ from mlv.release.csv_tables import SIMULATED_NOTICE
 from mlv.release.store import LATEST
 from mlv.report import HTML_FILE
 from mlv.rounding import significant
-from mlv.stats.overview import SUMMARY_TESTS
 from pipelines.terminal import say, show_table
 from schemas.findings import FINDINGS
 from schemas.overview import LABORATORIES, SUMMARY
+from schemas.qc_tests import SUMMARY_TESTS
 from schemas.vocabulary import STATUSES
 
 _STAGES = {
@@ -97,8 +97,8 @@ def show_outcome(folder: Path, result: dg.ExecuteInProcessResult) -> None:
 
 def _show_rows(release: Release) -> None:
     labs = release.read(LABORATORIES)
-    fates = {status.replace("_", "-"): labs[f"n_{status}"].sum() for status in STATUSES}
-    counts = ", ".join(f"{n:,} {status}" for status, n in fates.items() if n)
+    totals = {status.replace("_", "-"): labs[f"n_{status}"].sum() for status in STATUSES}
+    counts = ", ".join(f"{n:,} {status}" for status, n in totals.items() if n)
     say(f"Labs in the statistics: {labs['participates'].sum()} of {labs.height}")
     say(f"Rows of results and calibrations: {counts}\n")
 

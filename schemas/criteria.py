@@ -70,6 +70,33 @@ QC_SETS = Table(
     citation=f"{_PROTOCOL}, section 9.2",
 )
 
+POOLED_QC_RESULTS = Table(
+    "Pooled_QC_results",
+    "One row per window and scale whose statistics no other pooled table holds.",
+    key=(*WINDOW_KEY, "scale"),
+    csv="none",
+    columns=(
+        _TEST.required(),
+        _METRIC.required(),
+        _SCOPE,
+        ANALYTE,
+        text("scale", "`log` if the statistics are of ln(recovery)", ("linear", "log")).required(),
+        ROLE,
+        MEDIUM,
+        text("unit", "The unit of the results: %, min, or a unit of concentration"),
+        N_LABS,
+        N_RESULTS,
+        count("n_sets", "Replicate sets that the results fall into"),
+        number("mean", "Mean of all results. Empty if one of them has no logarithm", ROW_UNIT),
+        number("sb", "Between-lab standard deviation", ROW_UNIT, minimum=0),
+        number("sw", "Within-lab standard deviation", ROW_UNIT, minimum=0),
+        number("sd_within_sets", "Standard deviation within replicate sets", ROW_UNIT, minimum=0),
+        number("sd", "Standard deviation of all results together", ROW_UNIT, minimum=0),
+    ),
+    formula="sb and sw as in IPR_results; sd_within_sets = sqrt(sum((n - 1) s^2) / sum(n - 1))",
+    citation=f"{_PROTOCOL}, section 9.3",
+)
+
 ACCEPTANCE_WINDOWS = Table(
     "Acceptance_windows",
     "One row per test, metric, matrix, analyte and basis: QC limits and the figures behind them.",

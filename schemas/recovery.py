@@ -1,5 +1,7 @@
 """Recovery and its precision, within each lab and pooled over labs."""
 
+from fractions import Fraction
+
 from schemas.columns import (
     ANALYTE,
     LAB,
@@ -17,9 +19,8 @@ from schemas.columns import (
     SPIKE_LEVEL,
     UNIT,
 )
+from schemas.qc_tests import CONTROL_SAMPLES, QC_TESTS, RECOVERY_TESTS, QcTest
 from schemas.table import ROW_UNIT, Column, Table, count, number, text
-
-RECOVERY_TESTS = ("IPR", "OPR", "LLOPR", "MS", "EIS", "NIS")
 
 _LEVEL_OR_ALL = text("spike_level", "A spike level, or `all` for the levels together").required()
 _WITHIN_LAB = (
@@ -94,7 +95,8 @@ LOQVER_RESULTS = Table(
 )
 
 
-def _pooled(name: str, description: str, *grain: Column, share: str = "1") -> Table:
+def _pooled(name: str, description: str, *grain: Column, n_averaged: int = 1) -> Table:
+    weight = Fraction(1, n_averaged)
     return Table(
         name,
         description,
@@ -118,27 +120,17 @@ def _pooled(name: str, description: str, *grain: Column, share: str = "1") -> Ta
             number("rsd_pct", "100 sw / mean_pct", "%"),
         ),
         formula="sb = sqrt(sum((lab mean - mean)^2) / (m - 1)); sw = sqrt(mean of lab variances); "
-        f"sc = sqrt((1 + 1/m) sb^2 + ({share} - 1/n) sw^2), with m labs, N results and n = N / m",
+        f"sc = sqrt((1 + 1/m) sb^2 + ({weight} - 1/n) sw^2), with m labs, N results and n = N / m",
         citation=f"{_IDA}, Equations 7 to 11",
     )
 
 
-IPR_RESULTS = _pooled(
-    "IPR_results",
-    "One row per matrix and analyte: initial precision and recovery.",
-    MATRIX,
-    share="1/4",
-)
-OPR_RESULTS = _pooled(
-    "OPR_results",
-    "One row per matrix or medium and analyte: ongoing precision and recovery.",
-    MATRIX_OR_MEDIUM,
-)
-LLOPR_RESULTS = _pooled(
-    "LLOPR_results",
-    "One row per matrix or medium and analyte: low-level ongoing precision and recovery.",
-    MATRIX_OR_MEDIUM,
-)
+def _of_control_sample(test: QcTest) -> Table:
+    scope, grain = ("matrix or medium", MATRIX_OR_MEDIUM) if test.by_medium else ("matrix", MATRIX)
+    description = f"One row per {scope} and analyte: {test.title[0].lower()}{test.title[1:]}."
+    return _pooled(str(test.table), description, grain, n_averaged=test.n_averaged)
+
+
 MATRIX_SAMPLE_RESULTS = _pooled(
     "Matrix_sample_results",
     "One row per matrix, material, spike level and analyte: matrix spike recovery.",
@@ -162,3 +154,11 @@ MATRIX_NIS_RESULTS = _pooled(
     "One row per matrix or medium and NIS: its recovery in study samples.",
     MATRIX_OR_MEDIUM,
 )
+
+# The table that pools each test's rows of Recovery_lab_results.
+POOLED_BY_TEST = {
+    **{name: _of_control_sample(QC_TESTS[name]) for name in CONTROL_SAMPLES},
+    "EIS": MATRIX_EIS_RESULTS,
+    "NIS": MATRIX_NIS_RESULTS,
+}
+IPR_RESULTS, OPR_RESULTS = POOLED_BY_TEST["IPR"], POOLED_BY_TEST["OPR"]

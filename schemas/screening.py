@@ -11,7 +11,7 @@ from schemas.columns import (
     N_RESULTS,
     UNIT,
 )
-from schemas.recovery import RECOVERY_TESTS
+from schemas.qc_tests import RECOVERY_TESTS
 from schemas.table import ROW_UNIT, Table, count, flag, number, text
 
 STATISTICS = ("mandel_h", "mandel_k", "cochran", "grubbs", "bartlett")

@@ -2,13 +2,13 @@
 
 from typing import Final
 
+from schemas.qc_tests import CONTROL_SAMPLES, QC_TESTS
+
 SAMPLE_TYPES: Final = (
     "MDL_SPIKE",
     "MDL_BLANK",
     "LOQVER",
-    "IPR",
-    "OPR",
-    "LLOPR",
+    *CONTROL_SAMPLES,
     "MB",
     "UNSPIKED",
     "MS",
@@ -19,14 +19,12 @@ SAMPLE_TYPES: Final = (
     "STABILITY",
     "FIELD",
 )
-MATRIX_SPIKES: Final = ("MS", "MSD")
+MATRIX_SPIKES: Final = QC_TESTS["MS"].sample_types
 # Sample types in which the target analytes, and not only the labelled ones, have a known amount.
 SPIKED_SAMPLE_TYPES: Final = (
     "MDL_SPIKE",
     "LOQVER",
-    "IPR",
-    "OPR",
-    "LLOPR",
+    *CONTROL_SAMPLES,
     *MATRIX_SPIKES,
     "CCV",
     "SRM",

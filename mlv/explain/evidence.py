@@ -11,8 +11,8 @@ from mlv.explain.recovery import first_recovery, recovery_sources
 from mlv.explain.sources import miscount
 from mlv.explain.window_data import WindowData, set_sources, window_data
 from mlv.explain.windows import failure_rate
+from mlv.stats.weights import leaving_one_out
 from mlv.windows.failing import least_failing, least_passing, non_detect_fails
-from mlv.windows.weights import leaving_one_out
 from schemas.criteria import ACCEPTANCE_WINDOWS, WINDOW_EVIDENCE
 
 

@@ -4,25 +4,16 @@ import polars as pl
 
 from mlv.explain.case import Case, Working
 from mlv.explain.generic import meanings
-from mlv.explain.recovery import POOLED
 from mlv.explain.sources import miscount
+from mlv.stats.overview import SUMMARISED_TABLES
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, MEASUREMENTS
 from schemas.registry import TABLES
 from schemas.vocabulary import ALL_LEVELS
 
-_SUMMARISED = {
-    **{test: table for table, (test, _) in POOLED.items()},
-    "MS": "Matrix_compiled_results",
-    "ICAL": "AverageRF_ICAL_results",
-    "MDL": "MDL_results",
-    "LOQVER": "LOQVER_results",
-    "MB": "MB_results",
-}
-
 
 def summary(case: Case) -> Working:
     row, metric = case.row, case.row["metric"]
-    table = TABLES[_SUMMARISED[row["test"]]]
+    table = TABLES[SUMMARISED_TABLES[row["test"]]]
     wanted = {"matrix": row["dataset"], "role": row["role"], "spike_level": ALL_LEVELS}
     wanted |= {} if metric.endswith("_pct") else {"unit": row["unit"]}
     values = case.read(table, **{name: v for name, v in wanted.items() if name in table.schema})
@@ -33,7 +24,9 @@ def summary(case: Case) -> Working:
     values = values.drop_nulls(metric).sort(metric, "analyte").select("analyte", *labs, metric)
     every = case.each(f"{{{metric}}}", values)
     ends = values if case.every_row or values.height <= 10 else pl.concat([values[:5], values[-5:]])
-    title = f"From {table.name}" + (": the lowest and highest five" * (ends.height < values.height))
+    title = f"From {table.name}"
+    if ends.height < values.height:
+        title += ": the lowest and highest five"
     return Working(
         [
             case.equation(end, f"{end}({{every}})", row[f"{end}_analyte"], every=every)

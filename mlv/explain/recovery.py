@@ -1,5 +1,6 @@
 """The working of recoveries, within a lab and pooled over labs."""
 
+from fractions import Fraction
 from typing import Any
 
 import polars as pl
@@ -9,11 +10,11 @@ from mlv.explain.explanation import Equation, Listing
 from mlv.explain.generic import meanings
 from mlv.explain.sources import having, in_scope, measured, miscount
 from mlv.stats.lab_recovery import recoveries_by_test
-from mlv.stats.pooled_recovery import IPR_SHARE
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from schemas import recovery
 from schemas.columns import SOURCE_KEY
 from schemas.inputs import MEASUREMENTS
+from schemas.qc_tests import QC_TESTS, RECOVERY_TESTS
 from schemas.table import Table
 from schemas.vocabulary import ALL_LEVELS, MATRIX_SPIKES
 
@@ -21,24 +22,22 @@ RECOVERY_COLUMNS = ("sample_id", "result", "native_used", "spike", "recovery", "
 
 # Each pooled table's test, and the table of its labs.
 POOLED: dict[str, tuple[str, Table]] = {
-    recovery.IPR_RESULTS.name: ("IPR", recovery.RECOVERY_LAB_RESULTS),
-    recovery.OPR_RESULTS.name: ("OPR", recovery.RECOVERY_LAB_RESULTS),
-    recovery.LLOPR_RESULTS.name: ("LLOPR", recovery.RECOVERY_LAB_RESULTS),
-    recovery.MATRIX_EIS_RESULTS.name: ("EIS", recovery.RECOVERY_LAB_RESULTS),
-    recovery.MATRIX_NIS_RESULTS.name: ("NIS", recovery.RECOVERY_LAB_RESULTS),
+    **{
+        table.name: (test, recovery.RECOVERY_LAB_RESULTS)
+        for test, table in recovery.POOLED_BY_TEST.items()
+    },
     recovery.MATRIX_SAMPLE_RESULTS.name: ("MS", recovery.MATRIX_SAMPLE_LAB_RESULTS),
     recovery.MATRIX_COMPILED_RESULTS.name: ("MS", recovery.MATRIX_COMPILED_LAB_RESULTS),
 }
-_STUDY_SAMPLES = ("UNSPIKED", *MATRIX_SPIKES)
-_SAMPLE_TYPES = {"MS": MATRIX_SPIKES, "EIS": _STUDY_SAMPLES, "NIS": _STUDY_SAMPLES}
 
 
 def recovery_sources(case: Case, test: str, matrix: str | None, **key: Any) -> Sources:
     """The rows of a test in a matrix or medium. `key` may name a lab, material and spike level."""
     if "material" not in key and key.get("spike_level") == ALL_LEVELS:
         del key["spike_level"]
-    considered = measured(case, _SAMPLE_TYPES.get(test, [test]), in_scope(matrix), having(**key))
-    if test in recovery.RECOVERY_TESTS:
+    sample_types = QC_TESTS[test].sample_types if test in RECOVERY_TESTS else [test]
+    considered = measured(case, sample_types, in_scope(matrix), having(**key))
+    if test in RECOVERY_TESTS:
         chosen = recoveries_by_test(considered).filter(test=test)
     else:
         chosen = counted(considered, test)
@@ -85,11 +84,11 @@ def pooled_recovery(case: Case) -> Working:
     )
     sources = recovery_sources(case, test, row["matrix"], **grain)
     equations, shares = pooling(case, labs, "mean_pct")
-    share = f"1/{1 / IPR_SHARE:g}" if test == "IPR" else "1"
+    weight = str(Fraction(1, QC_TESTS[test].n_averaged))
     n = row["n_results"] / row["n_labs"] if row["n_labs"] else None
     equations += [
         case.equation("n", "{n_results} / {n_labs}", n=n),
-        combined(case, share, n=n),
+        combined(case, weight, n=n),
         case.equation("rsd_pct", "100 × {sw} / {mean_pct}"),
     ]
     return Working(
@@ -122,7 +121,7 @@ def pooling(case: Case, labs: pl.DataFrame, mean: str) -> tuple[list[Equation], 
     return equations, case.listing("Each lab's share of sb^2 and sw^2", shares)
 
 
-def combined(case: Case, share: str, name: str = "sc", **more: Any) -> Equation:
+def combined(case: Case, weight: str, name: str = "sc", **more: Any) -> Equation:
     values = {**case.row, **more}
     between = "(1 + 1/{n_labs}) × {sb}^2"
     if values["sw"] is None and values[name] is not None:
@@ -130,7 +129,7 @@ def combined(case: Case, share: str, name: str = "sc", **more: Any) -> Equation:
         return case.equation(name, f"sqrt({between})", note, **more)
     is_negative = values[name] is None and None not in (values["sb"], values["sw"])
     note = "The sum under the root is negative." if is_negative else ""
-    return case.equation(name, f"sqrt({between} + ({share} - 1/{{n}}) × {{sw}}^2)", note, **more)
+    return case.equation(name, f"sqrt({between} + ({weight} - 1/{{n}}) × {{sw}}^2)", note, **more)
 
 
 def first_recovery(case: Case, used: pl.DataFrame) -> list[Equation]:

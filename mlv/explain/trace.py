@@ -49,6 +49,7 @@ WORKINGS: dict[str, Callable[[Case], Working]] = {
     "Summary": overview.summary,
     "Laboratories": overview.laboratory,
     "QC_sets": qc_sets.qc_set,
+    "Pooled_QC_results": windows.pooled_qc,
     "Acceptance_windows": windows.window,
     "Window_evidence": evidence.window_evidence,
     "Simultaneous_failure": evidence.simultaneous_failure,

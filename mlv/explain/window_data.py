@@ -12,7 +12,6 @@ from mlv.explain.recovery import recovery_sources
 from mlv.explain.sources import having, in_scope, measured, together
 from mlv.release.tables import release_catalogue
 from mlv.stats.scopes import IS_NON_DETECT, counted
-from mlv.stats.tier import study_tier
 from mlv.windows.batches import Batch
 from mlv.windows.design import Design, design_windows
 from mlv.windows.qc_sets import RETENTION_TESTS, with_retention
@@ -57,7 +56,7 @@ def _design(case: Case) -> Design:
             case.read(QC_SETS),
             case.read(ICAL_CALIBRATION),
             case.read(MDL_LAB_RESULTS),
-            study_tier(case.read(LABORATORIES), settings),
+            case.read(LABORATORIES),
             settings,
             release_catalogue(case.release),
         )

@@ -46,18 +46,34 @@ def window(case: Case) -> Working:
     return working
 
 
+def pooled_qc(case: Case) -> Working:
+    """Works out a row of `Pooled_QC_results`."""
+    data, of_logs = window_data(case), case.row["scale"] == "log"
+    labs = _labs(data, of_logs=of_logs)
+    equations, shares = pooling(case, labs, "mean")
+    working = Working([*equations, _sd_of_all(case, labs, "sd", "mean")], [shares])
+    if not of_logs:
+        df = case.row["n_results"] - case.row["n_sets"]
+        squares = _pooled_sets(case.knowing(df=df), data, working)
+        pooled = case.equation("sd_within_sets", "sqrt({squares} / {df})", squares=squares, df=df)
+        working.equations.append(pooled)
+    working.sources = set_sources(case, data.sets)
+    working.notes += miscount(int(data.sets["n_results"].sum()), case.row["n_results"], "results")
+    return working
+
+
 def _labs(data: WindowData, *, of_logs: bool = False) -> pl.DataFrame:
-    members, panel = data.batch.members, data.batch.panel
+    members, labs = data.batch.members, data.batch.labs
     if of_logs:
         logs = data.design.logarithms
-        panel = data.batch.panel_of(mean=logs["mean"], sd=logs["sd"])
-    n = panel.n[0]
+        labs = data.batch.labs_with(mean=logs["mean"], sd=logs["sd"])
+    n = labs.n
     return pl.DataFrame(
         {
             "lab": members["lab"].unique(maintain_order=True),
             "lab_n": n.astype(int),
-            "lab_mean": panel.mean[0],
-            "lab_sd": np.where(n > 1, np.sqrt(panel.squares[0] / np.maximum(n - 1, 1)), np.nan),
+            "lab_mean": labs.mean,
+            "lab_sd": np.where(n > 1, np.sqrt(labs.squares / np.maximum(n - 1, 1)), np.nan),
         }
     ).fill_nan(None)
 
@@ -81,10 +97,10 @@ def _over_labs(case: Case, data: WindowData, working: Working, basis: str) -> No
             *_limits(case, "", "{multiplier} × {spread}"),
         ]
         return
-    share = f"1/{IPR_REPLICATES}" if form == "initial_recovery" else "1"
+    weight = f"1/{IPR_REPLICATES}" if form == "initial_recovery" else "1"
     n = case.equation("n", "{n_results} / {n_labs}")
     if row["n_labs"] == 1:
-        allowance = f"sqrt({INTERLAB_VARIANCE_RATIO} × (1 + 1) + {share} + 1/{{n}})"
+        allowance = f"sqrt({INTERLAB_VARIANCE_RATIO} × (1 + 1) + {weight} + 1/{{n}})"
         working.equations += [
             case.equation("spread", "{sw}", "With one lab, this is the SD of its results."),
             n,
@@ -94,33 +110,35 @@ def _over_labs(case: Case, data: WindowData, working: Working, basis: str) -> No
     else:
         working.equations += [
             *(sb, sw, n),
-            combined(case, share, "spread"),
-            _degrees_of_freedom(case, form, basis, share),
+            combined(case, weight, "spread"),
+            _degrees_of_freedom(case, form, basis, weight),
             _multiplier(case, "t({p}; {df})"),
         ]
     working.equations += _two_sided(case)
 
 
-def _degrees_of_freedom(case: Case, form: str, basis: str, share: str) -> Equation:
+def _degrees_of_freedom(case: Case, form: str, basis: str, weight: str) -> Equation:
     if basis != "satterthwaite":
-        ongoing = "2 × {n_labs}" + " - 1" * (case.row["n_labs"] <= 3)
+        ongoing = "2 × {n_labs} - 1" if case.row["n_labs"] <= 3 else "2 × {n_labs}"
         return case.equation("df", _PROTOCOL_DF.get(form, ongoing))
     terms = "((1 + 1/{n_labs}) × {sb}^2)^2 / ({n_labs} - 1)"
     if case.row["sw"] is not None:
-        terms += f" + (({share} - 1/{{n}}) × {{sw}}^2)^2 / ({{n_results}} - {{n_labs}})"
+        terms += f" + (({weight} - 1/{{n}}) × {{sw}}^2)^2 / ({{n_results}} - {{n_labs}})"
     return case.equation("df", f"{{spread}}^4 / ({terms})", "Satterthwaite's approximation.")
 
 
-def _about_all_results(case: Case, labs: pl.DataFrame, working: Working) -> None:
+def _sd_of_all(case: Case, labs: pl.DataFrame, name: str, mean: str) -> Equation:
     squares = case.total(
-        "({lab_n} - 1) × {lab_sd}^2 + {lab_n} × ({lab_mean} - {centre})^2",
+        f"({{lab_n}} - 1) × {{lab_sd}}^2 + {{lab_n}} × ({{lab_mean}} - {{{mean}}})^2",
         labs.with_columns(pl.col("lab_sd").fill_null(0)),
-        centre=case.row["centre"],
+        **{mean: case.row[mean]},
     )
     note = "The SD of all the results together."
-    working.equations.append(
-        case.equation("spread", "sqrt({squares} / ({n_results} - 1))", note, squares=squares)
-    )
+    return case.equation(name, "sqrt({squares} / ({n_results} - 1))", note, squares=squares)
+
+
+def _about_all_results(case: Case, labs: pl.DataFrame, working: Working) -> None:
+    working.equations.append(_sd_of_all(case, labs, "spread", "centre"))
     if case.row["test"] == "MB":
         working.equations += _limits(case, "", "{centre} + {multiplier} × {spread}")
     else:

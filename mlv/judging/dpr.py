@@ -13,6 +13,7 @@ from mlv.rules.evaluator import SAMPLE_NAME, Check, judge, rule_set
 from mlv.stats.grouped import moments, rsd_pct
 from mlv.stats.mdl_rounds import GROUP, with_levels
 from mlv.stats.scopes import counted, per_matrix
+from schemas.qc_tests import BATCH_CONTROLS
 from schemas.settings import DEFAULT_SETTINGS, Settings
 from schemas.verdicts import DPR_VERDICTS
 from schemas.vocabulary import MATRIX_SPIKES
@@ -22,7 +23,7 @@ DPR = "dpr"
 _IN_SET = {
     "samples": ("FIELD", "UNSPIKED"),
     "set_reagent_blanks": ("MB",),
-    "set_blank_spikes": ("OPR", "LLOPR"),
+    "set_blank_spikes": BATCH_CONTROLS,
     "set_matrix_spikes": MATRIX_SPIKES,
 }
 DPR_SAMPLE_TYPES = (
@@ -203,7 +204,11 @@ def _extraction_sets(rows: pl.DataFrame) -> pl.DataFrame:
             "%",
         ),
         check("set_reagent_blanks", "Reagent blanks (MB)", pl.col("set_reagent_blanks")),
-        check("set_blank_spikes", "Blank-matrix spikes (OPR, LLOPR)", pl.col("set_blank_spikes")),
+        check(
+            "set_blank_spikes",
+            f"Blank-matrix spikes ({', '.join(BATCH_CONTROLS)})",
+            pl.col("set_blank_spikes"),
+        ),
         check("set_matrix_spikes", "Matrix spikes (MS, MSD)", pl.col("set_matrix_spikes")),
     )
     return judge(sets, checks, [DPR])

@@ -8,24 +8,9 @@ import polars as pl
 
 from mlv.rounding import significant
 from mlv.safe_text import for_file_name, for_terminal
+from schemas.qc_tests import QC_TESTS
 
-TEST_NAMES = {
-    "ICAL": "Calibration linearity",
-    "CCV": "Calibration verification",
-    "MDL": "Method detection limit",
-    "LOQVER": "LOQ verification",
-    "IPR": "Initial precision and recovery",
-    "OPR": "Ongoing precision and recovery",
-    "LLOPR": "Low-level ongoing precision and recovery",
-    "MS": "Matrix spikes",
-    "EIS": "Extracted internal standards",
-    "NIS": "Non-extracted internal standards",
-    "MB": "Method blanks",
-    "RT": "Retention time",
-    "RRT": "Relative retention time",
-    "SRM": "Reference samples",
-    "REPLICATE": "Replicates",
-}
+TEST_NAMES = {name: test.title for name, test in QC_TESTS.items()}
 METRIC_NAMES = {
     "recovery": "recovery",
     "rsd": "RSD",

@@ -14,6 +14,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 _FEWEST_HASHED = 10_000
 _LONGEST_IN_MATRIX = 64
@@ -24,7 +25,7 @@ class _SortedGroups:
     """The values of the non-empty groups, end to end."""
 
     values: Floats
-    sizes: NDArray[np.int64]
+    sizes: Integers
     filled: NDArray[np.bool_]
 
     @classmethod
@@ -40,7 +41,7 @@ class _SortedGroups:
         return cls(values, sizes[sizes > 0], sizes > 0)
 
     @cached_property
-    def starts(self) -> NDArray[np.int64]:
+    def starts(self) -> Integers:
         return np.cumsum(self.sizes) - self.sizes
 
     def add(self, values: Floats) -> Floats:
@@ -54,14 +55,25 @@ class _SortedGroups:
         return pl.Series(pa.LargeListArray.from_arrays(np.cumsum(sizes), self.values, mask=mask))
 
     def column(self, per_group: Floats) -> pl.Series:
-        spread = per_group
-        if len(per_group) < len(self.filled):
-            spread = np.full(len(self.filled), np.nan)
-            spread[self.filled] = per_group
-        return pl.Series(np.where(np.isfinite(spread), spread, np.nan), nan_to_null=True)
+        values = np.full(len(self.filled), np.nan)
+        values[self.filled] = per_group
+        return to_series(values)
 
 
-def _sort_each(values: Floats, sizes: NDArray[np.int64]) -> None:
+def floats(column: pl.Series) -> Floats:
+    return column.cast(pl.Float64).to_numpy()
+
+
+def integers(column: pl.Series) -> Integers:
+    return column.cast(pl.Int64).to_numpy()
+
+
+def to_series(values: Floats) -> pl.Series:
+    """Turns an array into a column, with null for whatever is not finite."""
+    return pl.Series(np.where(np.isfinite(values), values, np.nan).ravel(), nan_to_null=True)
+
+
+def _sort_each(values: Floats, sizes: Integers) -> None:
     """Short groups of one size are sorted as a matrix, many times faster than one by one."""
     starts, is_long = np.cumsum(sizes) - sizes, sizes > _LONGEST_IN_MATRIX
     for start, size in zip(starts[is_long].tolist(), sizes[is_long].tolist(), strict=True):

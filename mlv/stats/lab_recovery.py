@@ -3,7 +3,8 @@
 import polars as pl
 
 from mlv.stats.grouped import aggregated, group_keys, moments_of_lists, rsd_pct
-from mlv.stats.scopes import IS_NON_DETECT, is_among, per_matrix, per_matrix_and_medium
+from mlv.stats.scopes import IS_NON_DETECT, is_among, per_matrix, per_matrix_and_medium, per_medium
+from schemas.qc_tests import CONTROL_SAMPLES, QC_TESTS
 from schemas.recovery import (
     LOQVER_RESULTS,
     MATRIX_COMPILED_LAB_RESULTS,
@@ -13,9 +14,9 @@ from schemas.recovery import (
 from schemas.table import Table
 from schemas.vocabulary import ALL_LEVELS, EXTRACTED_ROLES, MATRIX_SPIKES
 
-_REFERENCE_TESTS = ("IPR", "OPR", "LLOPR")
-_STUDY_SAMPLES = ("UNSPIKED", *MATRIX_SPIKES)
-RECOVERY_SAMPLE_TYPES = (*_REFERENCE_TESTS, *_STUDY_SAMPLES)
+RECOVERY_SAMPLE_TYPES = tuple(
+    dict.fromkeys(kind for test in QC_TESTS.values() for kind in test.sample_types)
+)
 RECOVERY_INPUT_COLUMNS = (
     "lab",
     "sample_type",
@@ -49,10 +50,8 @@ def recoveries_by_test(measurements: pl.DataFrame) -> pl.DataFrame:
 def recovery_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
     """`Recovery_lab_results`: n, mean, SD and RSD per test, matrix or medium, analyte and lab."""
     cells = _with_test(_cells(measurements, _is_outcome(*RECOVERY_SAMPLE_TYPES), "sample_type"))
-    is_ipr = pl.col("test") == "IPR"
-    scoped = pl.concat(
-        [per_matrix(cells.filter(is_ipr)), per_matrix_and_medium(cells.filter(~is_ipr))]
-    )
+    by_medium = pl.col("test").is_in([name for name, test in QC_TESTS.items() if test.by_medium])
+    scoped = pl.concat([per_matrix(cells), per_medium(cells.filter(by_medium))])
     return _within_lab(RECOVERY_LAB_RESULTS, scoped)
 
 
@@ -81,7 +80,7 @@ def loq_verification(measurements: pl.DataFrame) -> pl.DataFrame:
 def _with_test(rows: pl.DataFrame) -> pl.DataFrame:
     sample_type, role = pl.col("sample_type"), pl.col("role")
     test = (
-        pl.when(sample_type.is_in(_REFERENCE_TESTS))
+        pl.when(sample_type.is_in(CONTROL_SAMPLES))
         .then(pl.when(role != "NIS").then(sample_type))
         .when(role.is_in(EXTRACTED_ROLES))
         .then(pl.lit("EIS"))

@@ -4,10 +4,10 @@ import polars as pl
 
 from mlv.findings import finding, findings, gather
 from schemas.overview import LABORATORIES, SUMMARY
+from schemas.qc_tests import QC_TESTS, SUMMARY_TESTS
 from schemas.vocabulary import ALL_LEVELS, COUNTED_STATUSES, STATUSES
 
-SUMMARY_TESTS = ("ICAL", "MDL", "LOQVER", "IPR", "OPR", "LLOPR", "MS", "EIS", "NIS", "MB")
-_RECOVERY_METRICS = ("mean_pct", "rsd_pct")
+SUMMARISED_TABLES = {test: str(QC_TESTS[test].table) for test in SUMMARY_TESTS}
 
 
 def laboratories(
@@ -38,38 +38,20 @@ def review_laboratories(table: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def summary(
-    ical: pl.DataFrame,
-    mdl: pl.DataFrame,
-    loqver: pl.DataFrame,
-    ipr: pl.DataFrame,
-    opr: pl.DataFrame,
-    llopr: pl.DataFrame,
-    matrix_spikes: pl.DataFrame,
-    eis: pl.DataFrame,
-    nis: pl.DataFrame,
-    blanks: pl.DataFrame,
-) -> pl.DataFrame:
-    """`Summary`: each metric's range over analytes, as in IDA's Table 2."""
+def summary(**tables: pl.DataFrame) -> pl.DataFrame:
+    """Makes `Summary` from the tests' tables: each metric's range, as in IDA's Table 2."""
     n_labs = pl.col("lab").n_unique().over("matrix", "analyte")
     target = pl.lit("target")
     highest_blank = (
         pl.col("max_result").filter(pl.col("n_detected") > 0).max().over("matrix", "analyte")
     )
-    tests = {
-        "ICAL": (ical.with_columns(matrix=pl.lit("ICAL")), ("pooled_rsd_pct",)),
-        "MDL": (mdl.with_columns(role=target), ("pooled_mdl",)),
-        "LOQVER": (loqver.with_columns(n_labs=n_labs), ("bias_pct",)),
-        "IPR": (ipr, _RECOVERY_METRICS),
-        "OPR": (opr, _RECOVERY_METRICS),
-        "LLOPR": (llopr, _RECOVERY_METRICS),
-        "MS": (matrix_spikes.filter(spike_level=ALL_LEVELS), _RECOVERY_METRICS),
-        "EIS": (eis, _RECOVERY_METRICS),
-        "NIS": (nis, _RECOVERY_METRICS),
-        "MB": (
-            blanks.with_columns(role=target, n_labs=n_labs, max_result=highest_blank),
-            ("max_result",),
-        ),
+    tests = {test: tables[name] for test, name in SUMMARISED_TABLES.items()}
+    tests |= {
+        "ICAL": tests["ICAL"].with_columns(matrix=pl.lit("ICAL")),
+        "MDL": tests["MDL"].with_columns(role=target),
+        "LOQVER": tests["LOQVER"].with_columns(n_labs=n_labs),
+        "MS": tests["MS"].filter(spike_level=ALL_LEVELS),
+        "MB": tests["MB"].with_columns(role=target, n_labs=n_labs, max_result=highest_blank),
     }
     values = pl.concat(
         rows.select(
@@ -82,8 +64,8 @@ def summary(
             unit=pl.lit("%") if metric.endswith("_pct") else "unit",
             value=metric,
         )
-        for test, (rows, metrics) in tests.items()
-        for metric in metrics
+        for test, rows in tests.items()
+        for metric in QC_TESTS[test].summarised
     )
     return SUMMARY.conform(
         values.drop_nulls("value")
@@ -100,22 +82,10 @@ def summary(
     )
 
 
-def review_summary(
-    ical: pl.DataFrame,
-    mdl: pl.DataFrame,
-    loqver: pl.DataFrame,
-    ipr: pl.DataFrame,
-    opr: pl.DataFrame,
-    llopr: pl.DataFrame,
-    matrix_spikes: pl.DataFrame,
-    eis: pl.DataFrame,
-    nis: pl.DataFrame,
-    blanks: pl.DataFrame,
-) -> pl.DataFrame:
+def review_summary(**tables: pl.DataFrame) -> pl.DataFrame:
     """Says which tests the study has no data for."""
-    tables = (ical, mdl, loqver, ipr, opr, llopr, matrix_spikes, eis, nis, blanks)
     return gather(
         finding("info", "test_absent", f"The study has no {test} results, so that table is empty.")
-        for test, table in zip(SUMMARY_TESTS, tables, strict=True)
-        if table.is_empty()
+        for test, name in SUMMARISED_TABLES.items()
+        if tables[name].is_empty()
     )

@@ -8,8 +8,9 @@ import polars as pl
 from mlv.findings import finding, findings, gather, merge_analytes, shown
 from mlv.stats.scopes import IS_MEDIUM
 from mlv.stats.spike_levels import levels_differ
+from schemas.qc_tests import QC_TESTS
 
-IPR_REPLICATES = 4
+IPR_REPLICATES = QC_TESTS["IPR"].n_averaged
 _N = pl.col("n_results")
 
 

@@ -1,20 +1,23 @@
 """`Acceptance_windows`: every basis side by side, and the final windows that the study adopts."""
 
-from dataclasses import fields
+from collections.abc import Mapping
+from dataclasses import fields, replace
 
+import numpy as np
 import polars as pl
 
-from mlv.catalogue import Catalogue, load_catalogue
-from mlv.stats.grouped import Floats
-from mlv.stats.tier import study_tier
+from mlv.catalogue import Catalogue
+from mlv.stats.grouped import Floats, to_series
+from mlv.stats.weights import every_lab
 from mlv.windows import notes
-from mlv.windows.batches import Batch, batches, to_series
+from mlv.windows.batches import Batch, batches
 from mlv.windows.design import Design, design_windows
 from mlv.windows.final import final_choices, with_overrides
 from mlv.windows.formulas import PROTOCOL_ALPHA, Limits
 from mlv.windows.percentiles import TAIL
-from mlv.windows.weights import every_lab
-from schemas.criteria import ACCEPTANCE_WINDOWS
+from mlv.windows.pooled_qc import pool_remaining, pool_tests
+from mlv.windows.pooled_tables import read_statistics, with_pooled_rows
+from schemas.criteria import ACCEPTANCE_WINDOWS, POOLED_QC_RESULTS
 from schemas.settings import DEFAULT_SETTINGS, Settings
 
 
@@ -26,14 +29,65 @@ def acceptance_windows(
     settings: Settings = DEFAULT_SETTINGS,
     catalogue: Catalogue | None = None,
 ) -> pl.DataFrame:
-    """From `QC_sets`, `ICAL_calibration`, `MDL_lab_results` and `Laboratories`."""
-    tier = study_tier(laboratories, settings)
-    catalogue = catalogue or load_catalogue(None)
+    """Makes `Acceptance_windows` from `QC_sets`, `ICAL_calibration`, `MDL_lab_results` and
+    `Laboratories`. It pools them first, as the pipeline does."""
+    design = _design(qc_sets, calibrations, detection_limits, laboratories, settings, catalogue)
+    tables = pool_tests(qc_sets, calibrations, detection_limits)
+    return _windows(
+        design, tables | {POOLED_QC_RESULTS.name: pool_remaining(design, settings)}, settings
+    )
+
+
+def pooled_qc_results(
+    qc_sets: pl.DataFrame,
+    calibrations: pl.DataFrame,
+    detection_limits: pl.DataFrame,
+    laboratories: pl.DataFrame,
+    settings: Settings,
+    catalogue: Catalogue | None,
+) -> pl.DataFrame:
+    """Makes `Pooled_QC_results`."""
+    design = _design(qc_sets, calibrations, detection_limits, laboratories, settings, catalogue)
+    return pool_remaining(design, settings)
+
+
+def windows_from_tables(
+    qc_sets: pl.DataFrame,
+    calibrations: pl.DataFrame,
+    detection_limits: pl.DataFrame,
+    laboratories: pl.DataFrame,
+    settings: Settings,
+    catalogue: Catalogue | None,
+    **pooled: pl.DataFrame,
+) -> pl.DataFrame:
+    """Makes `Acceptance_windows` from the `pooled` tables, which are given by name.
+
+    The per-lab tables say only which row serves which window, and give the percentiles.
+    """
+    design = _design(qc_sets, calibrations, detection_limits, laboratories, settings, catalogue)
+    return _windows(design, pooled, settings)
+
+
+def _design(
+    qc_sets: pl.DataFrame,
+    calibrations: pl.DataFrame,
+    detection_limits: pl.DataFrame,
+    laboratories: pl.DataFrame,
+    settings: Settings,
+    catalogue: Catalogue | None,
+) -> Design:
     # Retention times are most of the values, and their windows need only each set's moments.
-    qc_sets = qc_sets.with_columns(pl.when(pl.col("metric") != "time").then("values"))
-    design = design_windows(qc_sets, calibrations, detection_limits, tier, settings, catalogue)
+    sets = qc_sets.with_columns(pl.when(pl.col("metric") != "time").then("values"))
+    design = design_windows(sets, calibrations, detection_limits, laboratories, settings, catalogue)
+    return replace(design, windows=with_pooled_rows(design.windows, design.members, design.sets))
+
+
+def _windows(
+    design: Design, pooled: Mapping[str, pl.DataFrame], settings: Settings
+) -> pl.DataFrame:
     if design.windows.is_empty():
         return ACCEPTANCE_WINDOWS.empty()
+    design = replace(design, stored=read_statistics(design.windows, pooled))
     computed = pl.concat(
         _rows(batch, basis)
         for batch in batches(design, design.windows, settings)
@@ -43,12 +97,12 @@ def acceptance_windows(
         [computed.filter(pl.col("form") != "by_hand"), _final(design, computed, settings)],
         how="diagonal",
     )
-    tiers = pl.when(n_labs=1).then(1).otherwise(tier)
+    tiers = pl.when(n_labs=1).then(1).otherwise(design.tier)
     return ACCEPTANCE_WINDOWS.conform(notes.described(rows.with_columns(tier=tiers), settings))
 
 
 def _rows(batch: Batch, basis: str, alpha: Floats | None = None) -> pl.DataFrame:
-    limits = batch.limits(basis, every_lab, alpha)
+    limits, pooled = batch.limits(basis, every_lab, alpha), batch.pooled(every_lab)
     shape = (batch.windows.height, 1)
     rate: pl.Expr
     if basis == "percentile":
@@ -58,10 +112,13 @@ def _rows(batch: Batch, basis: str, alpha: Floats | None = None) -> pl.DataFrame
     else:
         rate = pl.lit(None, pl.Float64)
     return batch.windows.select(pl.exclude("derived_from", "alpha")).with_columns(
-        *(to_series(f.name, getattr(limits, f.name), shape) for f in fields(Limits)),
+        *(
+            to_series(np.broadcast_to(getattr(limits, f.name), shape)).alias(f.name)
+            for f in fields(Limits)
+        ),
         basis=pl.lit(basis),
-        n_labs=pl.Series(batch.panel.n_labs),
-        n_results=pl.Series(batch.panel.n.sum(axis=1)).cast(pl.Int64),
+        n_labs=to_series(pooled.n_labs).cast(pl.Int64),
+        n_results=to_series(pooled.n_results).cast(pl.Int64),
         nominal_failure_pct=100 * rate,
     )
 

@@ -7,13 +7,15 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from mlv.stats.grouped import Floats
+from mlv.stats.grouped import Floats, floats, integers
+from mlv.stats.lab_sums import Labs
+from mlv.stats.pooling import Pooled
+from mlv.stats.weights import Weights, every_lab
 from mlv.windows import formulas, percentiles
 from mlv.windows.design import Design
 from mlv.windows.forms import FORMS
-from mlv.windows.formulas import Limits, Rule
-from mlv.windows.pooling import Panel, Pooled, floats, integers
-from mlv.windows.weights import Weights, every_lab
+from mlv.windows.formulas import Limits, Rule, Statistics
+from mlv.windows.pooled_tables import Stored
 from schemas.settings import Settings
 
 # Windows x resamples in one batch, which bounds memory.
@@ -21,14 +23,14 @@ _CELLS = 400_000
 
 
 class Batch:
-    """Arrays have a row for each of `windows`."""
+    """Some windows of one form, with the means to compute them. Arrays have a row for each."""
 
     def __init__(self, design: Design, windows: pl.DataFrame, settings: Settings) -> None:
         self.windows = windows
         self.form = FORMS[windows["form"][0]]
         self._design = design
         self._settings = settings
-        self._pooled: dict[Weights, Pooled] = {}
+        self._pooled: dict[Weights, Statistics] = {}
         rows = windows.select("window").with_row_index("row")
         self.members = design.members.join(rows, on="window", maintain_order="left")
 
@@ -41,28 +43,46 @@ class Batch:
         return floats(self.windows[name])[:, None]
 
     @cached_property
-    def panel(self) -> Panel:
-        return self.panel_of()
+    def labs(self) -> Labs:
+        return self.labs_with()
 
-    def panel_of(self, **figures: pl.Series) -> Panel:
-        """`figures` stand in for those of the design's sets."""
+    def labs_with(self, **columns: pl.Series) -> Labs:
+        """Merges each lab's sets, with `columns` in place of those of the design's sets."""
         sets = self._design.sets.select("n_results", "mean", "sd", "n_replicate_sets", "sw")
-        return Panel.of_sets(
+        return Labs.of_sets(
             self.windows.height,
             integers(self.members["row"]),
             integers(self.members["slot"]),
-            sets.with_columns(**figures)[self.members["set"]],
+            sets.with_columns(**columns)[self.members["set"]],
         )
 
-    def pooled(self, weights: Weights) -> Pooled:
+    def pooled(self, weights: Weights) -> Statistics:
+        """Reads the statistics of all labs from the pooled tables, and computes any others."""
         if weights not in self._pooled:
-            self._pooled[weights] = Pooled(self.panel, weights)
+            is_stored = weights is every_lab
+            self._pooled[weights] = (
+                self._stored("linear") if is_stored else Pooled(self.labs, weights)
+            )
         return self._pooled[weights]
+
+    def _stored(self, scale: str) -> Stored:
+        return Stored.of(self._design.stored[scale][self.windows["window"]])
+
+    def pooled_logs(self, weights: Weights) -> Pooled:
+        """Pools ln(recovery). Where a recovery has no logarithm, the mean and SDs are NaN."""
+        logs = self._design.logarithms
+        pooled = Pooled(self.labs_with(mean=logs["mean"], sd=logs["sd"]), weights)
+        lacking = Pooled(self.labs_with(mean=logs["lacking"]), weights).mean > formulas.NO_SPREAD
+        for name in ("mean", "sb", "sw", "sd"):
+            getattr(pooled, name)[lacking] = np.nan
+        # A set's own sw is of the recoveries, and says nothing of their logarithms.
+        pooled.sd_within_sets = np.full_like(pooled.mean, np.nan)
+        return pooled
 
     def limits(
         self, basis: str, weights: Weights, alpha: Floats | None = None, *, coarse: bool = False
     ) -> Limits:
-        """`coarse` is for the bootstrap, which has no use for every digit of a df."""
+        """Computes the limits on a basis. `coarse` rounds each df, which speeds the bootstrap."""
         rule = Rule(
             np.full((1, 1), formulas.PROTOCOL_ALPHA) if alpha is None else alpha,
             printed=self._settings.multipliers == "printed",
@@ -73,23 +93,18 @@ class Batch:
             if basis == "percentile":
                 return self._percentiles(weights)
             if self.form.formula is None:
-                centre, spread = self.column("certified"), self.column("uncertainty")
-                lower, upper = centre - spread, centre + spread
-                return Limits(lower, upper, lower, upper, centre, spread)
+                centre, error = self.column("certified"), self.column("uncertainty")
+                lower, upper = centre - error, centre + error
+                return Limits(lower, upper, lower, upper, centre, error)
             limits = self.form.formula(self.pooled(weights), rule)
             if self.form.pools_recoveries:
                 limits = formulas.with_positive_mean(limits)
                 if self._settings.negative_lower_limit == "log":
-                    limits = formulas.with_log_remedy(limits, self._of_logs(weights, rule))
+                    logs = (
+                        self._stored("log") if weights is every_lab else self.pooled_logs(weights)
+                    )
+                    limits = formulas.with_log_remedy(limits, self.form.formula(logs, rule))
             return replace(limits, upper=np.fmax(limits.upper, self.column("third_of_compliance")))
-
-    def _of_logs(self, weights: Weights, rule: Rule) -> Limits:
-        assert self.form.formula is not None
-        logs = self._design.logarithms
-        of_logs = Pooled(self.panel_of(mean=logs["mean"], sd=logs["sd"]), weights)
-        limits = self.form.formula(of_logs, rule)
-        lacking = Pooled(self.panel_of(mean=logs["lacking"]), weights).mean > formulas.NO_SPREAD
-        return replace(limits, lower=np.where(lacking, np.nan, limits.lower))
 
     def _percentiles(self, weights: Weights) -> Limits:
         recoveries = percentiles.Recoveries(
@@ -97,7 +112,7 @@ class Batch:
             integers(self.members["set"]),
             integers(self.members["row"]),
             integers(self.members["slot"]),
-            self.panel.n_labs,
+            self.labs.n_labs,
         )
         pooled = self.pooled(weights)
         tightest = np.array([percentiles.TIGHTEST[role] for role in self.windows["role"]], float)
@@ -105,10 +120,10 @@ class Batch:
         if weights is every_lab:
             first, last = recoveries.observed()
         else:
-            first = recoveries.weighted(weights, pooled.total, low, -1)
-            last = recoveries.weighted(weights, pooled.total, high, 1)
+            first = recoveries.weighted(weights, pooled.n_results, low, -1)
+            last = recoveries.weighted(weights, pooled.n_results, high, 1)
         fixed = (self.windows["role"] == "NIS").to_numpy()[:, None]
-        enough = np.where(pooled.total > 1, 1, np.nan)
+        enough = np.where(pooled.n_results > 1, 1, np.nan)
         return formulas.with_positive_mean(
             Limits(
                 enough * np.where(fixed, low, percentiles.outward(first, low, -1)),
@@ -124,9 +139,3 @@ def batches(design: Design, windows: pl.DataFrame, settings: Settings) -> Iterat
     for of_one_form in windows.partition_by("form"):
         for some in of_one_form.iter_slices(max(1, _CELLS // settings.bootstrap_resamples)):
             yield Batch(design, some, settings)
-
-
-def to_series(name: str, figure: Floats, shape: tuple[int, int]) -> pl.Series:
-    """An array's values row by row, with null for whatever is not finite."""
-    values = np.broadcast_to(figure, shape).ravel()
-    return pl.Series(name, np.where(np.isfinite(values), values, np.nan), nan_to_null=True)

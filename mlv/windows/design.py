@@ -1,17 +1,18 @@
 """A study's windows before any arithmetic: what each is made from, and what it is tried on."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
 
-from mlv.catalogue import Catalogue
+from mlv.catalogue import Catalogue, load_catalogue
 from mlv.stats.distributions import t_quantile
-from mlv.stats.grouped import moments, rsd_pct
+from mlv.stats.grouped import integers, moments, rsd_pct
 from mlv.stats.mdl import CONFIDENCE
 from mlv.stats.scopes import per_matrix_and_medium
+from mlv.stats.tier import study_tier
 from mlv.windows.given import with_given_limits
-from mlv.windows.pooling import integers
 from mlv.windows.sorted_values import SortedValues
 from mlv.windows.sources import window_sources
 from schemas.criteria import QC_SETS, WINDOW_KEY
@@ -24,7 +25,7 @@ class Design:
 
     `members` joins the two, for sets that have results. Its `slot` is the lab's place among the
     window's labs, in order of name. `value_lists` is too long to sort or filter with `sets`, whose
-    `listed_at` points into it.
+    `listed_at` points into it. `stored` holds each window's statistics from the pooled tables.
     """
 
     windows: pl.DataFrame
@@ -32,6 +33,7 @@ class Design:
     members: pl.DataFrame
     value_lists: pl.Series
     tier: int
+    stored: Mapping[str, pl.DataFrame] = field(default_factory=dict)
 
     def with_values(self, sets: pl.Series) -> pl.DataFrame:
         rows = self.sets[sets]
@@ -43,7 +45,7 @@ class Design:
 
     @cached_property
     def logarithms(self) -> pl.DataFrame:
-        """Each set's `mean` and `sd` of ln(recovery), and whether it has a value that has none."""
+        """Each set's `mean` and `sd` of ln(recovery), and whether it is `lacking` a logarithm."""
         value = pl.col("values")
         rows = self.with_values(self.sets.filter(metric="recovery")["set"]).select("set", value)
         found = moments(rows.explode("values"), ["set"], pl.when(value > 0).then(value.log()))
@@ -79,10 +81,12 @@ def design_windows(
     qc_sets: pl.DataFrame,
     calibrations: pl.DataFrame,
     detection_limits: pl.DataFrame,
-    tier: int,
+    laboratories: pl.DataFrame,
     settings: Settings,
-    catalogue: Catalogue,
+    catalogue: Catalogue | None,
 ) -> Design:
+    """Decides which windows a study has, and which sets of results each is made from."""
+    tier, catalogue = study_tier(laboratories, settings), catalogue or load_catalogue(None)
     qc_sets = QC_SETS.select(qc_sets).drop("replicate_materials", "replicate_sizes")
     kinds = [
         qc_sets.with_columns(is_source=True, is_judged=pl.col("test") != "IPR"),

@@ -5,17 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mlv.catalogue import Catalogue, load_catalogue
-from mlv.stats.grouped import Floats
-from mlv.stats.tier import study_tier
-from mlv.windows.batches import Batch, batches, to_series
+from mlv.catalogue import Catalogue
+from mlv.stats.grouped import Floats, floats, integers, to_series
+from mlv.stats.weights import Weights, leaving_one_out, resampling
+from mlv.windows.batches import Batch, batches
 from mlv.windows.design import Design, design_windows
 from mlv.windows.failing import least_failing, least_passing, non_detect_fails
 from mlv.windows.final import final_choices
-from mlv.windows.pooling import floats, integers
 from mlv.windows.published import published_limits
-from mlv.windows.weights import Weights, leaving_one_out, resampling
-from schemas.criteria import WINDOW_EVIDENCE, WINDOW_KEY
+from schemas.criteria import BASES, WINDOW_EVIDENCE, WINDOW_KEY
 from schemas.settings import DEFAULT_SETTINGS, Settings
 
 _ID = ["window", "basis"]
@@ -35,61 +33,39 @@ def window_evidence(
     """For the `windows` that `acceptance_windows` made from the same tables and settings."""
     if windows.is_empty():
         return WINDOW_EVIDENCE.empty()
-    tier = study_tier(laboratories, settings)
-    catalogue = catalogue or load_catalogue(None)
-    design = design_windows(qc_sets, calibrations, detection_limits, tier, settings, catalogue)
+    design = design_windows(
+        qc_sets, calibrations, detection_limits, laboratories, settings, catalogue
+    )
     rows = windows.join(
         design.windows.select("window", *WINDOW_KEY), on=WINDOW_KEY, nulls_equal=True
     )
-    with_limits = rows.drop_nulls("upper").select(*_ID, "test", "metric", "lower", "upper")
-    schemes = _Schemes(
-        leaving_one_out(int(integers(design.members["slot"]).max(initial=0)) + 1),
-        resampling(settings.bootstrap_resamples, settings.bootstrap_seed),
-    )
-    found = pl.concat(
-        _of_batch(design, batch, with_limits, schemes, settings)
-        for batch in batches(design, final_choices(design.windows, windows, settings), settings)
+    left_out = leaving_one_out(int(integers(design.members["slot"]).max(initial=0)) + 1)
+    bootstrap = resampling(settings.bootstrap_resamples, settings.bootstrap_seed)
+    without_labs, intervals = [], []
+    for batch in batches(design, final_choices(design.windows, windows, settings), settings):
+        without_labs += _without_each_lab(batch, left_out, settings)
+        intervals += [
+            batch.windows.select("window", *_intervals(*sides), basis=pl.lit(basis))
+            for basis, sides in _variants(batch, bootstrap, settings, coarse=True).items()
+        ]
+    without = pl.concat(without_labs)
+    limits = rows.drop_nulls("upper").select(*_ID, "test", "metric", "lower", "upper")
+    found = (
+        limits.select(_ID)
+        .join(_failures(design, limits, without), on=_ID, how="left")
+        .join(_influence(limits, without), on=_ID, how="left")
+        .join(pl.concat(intervals), on=_ID, how="left")
     )
     return WINDOW_EVIDENCE.conform(
         _with_published(rows.join(found, on=_ID, how="left"), published_limits(settings.method))
     )
 
 
-@dataclass(frozen=True)
-class _Schemes:
-    left_out: Weights
-    bootstrap: Weights
-
-
-def _of_batch(
-    design: Design, batch: Batch, limits: pl.DataFrame, schemes: _Schemes, settings: Settings
-) -> pl.DataFrame:
-    left_out = _variants(batch, schemes.left_out, settings, coarse=False)
-    resampled = _variants(batch, schemes.bootstrap, settings, coarse=True)
-    ids = batch.windows.select("window").with_row_index("row")
-    labs = batch.members.select("window", "lab", "slot").unique()
-    judged = design.judged.join(ids, on="window", how="semi")
-    judged = judged.hstack(design.sets.select("lab", "n_non_detects")[judged["set"]]).join(
-        labs, on=["window", "lab"], how="left"
-    )
-    parts = []
-    for basis in left_out:
-        own = limits.filter(basis=basis).join(ids, on="window")
-        intervals = ids.select("window").with_columns(_intervals(*resampled[basis]))
-        parts.append(
-            own.select(_ID)
-            .join(_failures(design, judged, own, *left_out[basis]), on="window", how="left")
-            .join(_influence(labs, own, *left_out[basis]), on="window", how="left")
-            .join(intervals, on="window", how="left")
-        )
-    return pl.concat(parts)
-
-
 def _variants(
     batch: Batch, weights: Weights, settings: Settings, *, coarse: bool
 ) -> dict[str, tuple[Floats, Floats]]:
     """For each basis, the lower and upper limits under these weights. Zero is `detected`."""
-    exists = np.where(batch.pooled(weights).m > 0, 0, np.nan)
+    exists = np.where(batch.pooled(weights).n_labs > 0, 0, np.nan)
     floor = np.where((batch.windows["metric"] == "recovery").to_numpy(), 0, -np.inf)[:, None]
 
     def sides(basis: str, alpha: Floats | None = None) -> tuple[Floats, Floats]:
@@ -111,19 +87,27 @@ def _variants(
     return found
 
 
-def _without_lab(rows: pl.DataFrame, lower: Floats, upper: Floats) -> list[pl.Series]:
-    """The limits made without the lab in each row's `slot`."""
-    cell = integers(rows["row"]), integers(rows["slot"].fill_null(0))
+def _without_each_lab(batch: Batch, left_out: Weights, settings: Settings) -> list[pl.DataFrame]:
+    """Makes each window again, on each basis, without each of its labs in turn."""
+    labs = batch.members.select("window", "lab", "row", "slot").unique()
+    cell = integers(labs["row"]), integers(labs["slot"])
     return [
-        to_series(f"{name}_without", side[cell][:, None], (rows.height, 1))
-        for name, side in zip(_SIDES, (lower, upper), strict=True)
+        labs.select(
+            "window",
+            "lab",
+            basis=pl.lit(basis),
+            took_part=True,
+            lower_without=to_series(lower[cell]),
+            upper_without=to_series(upper[cell]),
+        )
+        for basis, (lower, upper) in _variants(batch, left_out, settings, coarse=False).items()
     ]
 
 
-def _failures(
-    design: Design, judged: pl.DataFrame, own: pl.DataFrame, lower: Floats, upper: Floats
-) -> pl.DataFrame:
-    rows = judged.join(own, on="window")
+def _counts(design: Design, limits: pl.DataFrame, without: pl.DataFrame) -> pl.DataFrame:
+    """Counts the results that fail each window, and that fail the one made without their lab."""
+    judged = design.judged.hstack(design.sets.select("lab", "n_non_detects")[design.judged["set"]])
+    rows = judged.join(limits, on="window").join(without, on=[*_ID, "lab"], how="left")
     sets = integers(rows["set"])
     sizes = design.values.sizes[sets]
 
@@ -134,57 +118,60 @@ def _failures(
         return pl.when(non_detect_fails()).then("n_non_detects").otherwise(0) + outside
 
     # A lab that had no part in a window is already left out of it.
-    took_part = pl.col("slot").is_not_null()
-    left_out = rows.with_columns(_without_lab(rows, lower, upper)).with_columns(
-        pl.when(took_part).then(f"{side}_without").otherwise(side).alias(side) for side in _SIDES
+    left_out = rows.with_columns(
+        pl.when("took_part").then(f"{side}_without").otherwise(side).alias(side) for side in _SIDES
     )
-    has_window, n = pl.col("upper").is_not_null(), pl.col("n")
-    counts = (
-        left_out.with_columns(
-            n=pl.col("n_non_detects") + pl.Series(sizes),
+    has_window, n = pl.col("upper").is_not_null(), pl.col("n_non_detects") + pl.Series(sizes)
+    return (
+        left_out.select(
+            *_ID,
+            n_judged=n,
             n_failing=failing(rows),
-            unseen=failing(left_out),
+            n_judged_left_out=pl.when(has_window).then(n),
+            n_failing_left_out=pl.when(has_window).then(failing(left_out)),
         )
-        .group_by("window")
-        .agg(
-            pl.col("n_failing").sum(),
-            pl.col("unseen").filter(has_window).sum(),
-            n_judged=n.sum(),
-            n_judged_left_out=n.filter(has_window).sum(),
-        )
+        .group_by(_ID)
+        .sum()
     )
 
-    def share(part: str, whole: str) -> pl.Expr:
+
+def _failures(design: Design, limits: pl.DataFrame, without: pl.DataFrame) -> pl.DataFrame:
+    # One basis at a time, which bounds memory.
+    counts = pl.concat(
+        _counts(design, limits.filter(basis=basis), without.filter(basis=basis)) for basis in BASES
+    )
+
+    def percent(part: str, whole: str) -> pl.Expr:
         return pl.when(pl.col(whole) > 0).then(100 * pl.col(part) / pl.col(whole))
 
     return (
-        own.select("window")
-        .join(counts, on="window", how="left")
+        limits.select(_ID)
+        .join(counts, on=_ID, how="left")
         .fill_null(0)
         .with_columns(
-            failing_pct=share("n_failing", "n_judged"),
-            left_out_failing_pct=share("unseen", "n_judged_left_out"),
+            failing_pct=percent("n_failing", "n_judged"),
+            left_out_failing_pct=percent("n_failing_left_out", "n_judged_left_out"),
         )
     )
 
 
-def _influence(labs: pl.DataFrame, own: pl.DataFrame, lower: Floats, upper: Floats) -> pl.DataFrame:
-    rows = labs.join(own, on="window")
+def _influence(limits: pl.DataFrame, without: pl.DataFrame) -> pl.DataFrame:
+    """Finds the lab whose removal moves a limit furthest."""
     from_lower = pl.when(metric="recovery").then(pl.col("lower").fill_null(0)).otherwise("lower")
     move = pl.max_horizontal(pl.col("lower_shift").abs(), pl.col("upper_shift").abs())
     moves = (
-        rows.with_columns(_without_lab(rows, lower, upper))
+        without.join(limits, on=_ID)
         .drop_nulls("upper_without")
         .select(
-            "window",
+            *_ID,
             "lab",
             lower_shift=pl.col("lower_without") - from_lower,
             upper_shift=pl.col("upper_without") - pl.col("upper"),
         )
     )
-    furthest = moves.filter(move == move.max().over("window")).sort("window", "lab")
-    return furthest.unique("window", keep="first").select(
-        "window", "lower_shift", "upper_shift", influential_lab=pl.when(move > 0).then("lab")
+    furthest = moves.filter(move == move.max().over(_ID)).sort("lab")
+    return furthest.unique(_ID, keep="first").select(
+        *_ID, "lower_shift", "upper_shift", influential_lab=pl.when(move > 0).then("lab")
     )
 
 
@@ -201,7 +188,7 @@ def _intervals(lower: Floats, upper: Floats) -> list[pl.Series]:
             below = np.take_along_axis(ranked, rank, axis=1)
             above = np.take_along_axis(ranked, np.minimum(rank + 1, last), axis=1)
             value = below + (p * last - rank) * (above - below) + enough
-            columns.append(to_series(f"{name}_{end}", value, value.shape))
+            columns.append(to_series(value).alias(f"{name}_{end}"))
     return columns
 
 

@@ -25,12 +25,12 @@ class Form:
         )
 
 
-def _recovery(formula: formulas.Formula, share: str, df: str) -> Form:
+def _recovery(formula: formulas.Formula, weight: str, df: str) -> Form:
     return Form(
         formula,
-        f"centre +/- t(df) spread; spread = sqrt((1 + 1/m) sb^2 + ({share} - 1/n) sw^2), with m "
+        f"centre +/- t(df) spread; spread = sqrt((1 + 1/m) sb^2 + ({weight} - 1/n) sw^2), with m "
         f"labs; df = {df}",
-        f"centre +/- t(n - 1) sqrt(1.15 (1 + 1) + {share} + 1/n) spread; spread = the lab's SD",
+        f"centre +/- t(n - 1) sqrt(1.15 (1 + 1) + {weight} + 1/n) spread; spread = the lab's SD",
     )
 
 

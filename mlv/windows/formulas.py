@@ -11,14 +11,18 @@ import numpy as np
 from mlv.stats.distributions import t_quantile
 from mlv.stats.grouped import Floats
 from mlv.stats.mdl import CONFIDENCE, ML_FACTOR, minimum_level
+from mlv.stats.pooling import Pooled, combined_sd, combined_variance_terms
 from mlv.windows import multipliers
-from mlv.windows.pooling import Pooled
+from mlv.windows.pooled_tables import Stored
+from schemas.qc_tests import QC_TESTS
 
 PROTOCOL_ALPHA = 0.05
 MAX_CALIBRATION_RSD_PCT = 35
-IPR_REPLICATES = 4
+IPR_REPLICATES = QC_TESTS["IPR"].n_averaged
 # Equal results can differ in their last bits once they are turned into recoveries.
 NO_SPREAD = 1e-12
+
+Statistics = Stored | Pooled
 
 
 @dataclass(frozen=True)
@@ -57,71 +61,85 @@ class Limits:
     on_log_scale: Floats = field(default_factory=_nothing)
 
 
-def _about(centre: Floats, multiplier: Floats, spread: Floats, **figures: Floats) -> Limits:
+def _about(centre: Floats, multiplier: Floats, spread: Floats, **others: Floats) -> Limits:
     """centre +/- multiplier x spread."""
     half_width = np.where(spread > NO_SPREAD * np.abs(centre), multiplier * spread, np.nan)
     lower, upper = centre - half_width, centre + half_width
-    return Limits(lower, upper, lower, upper, centre, spread, multiplier, **figures)
+    return Limits(lower, upper, lower, upper, centre, spread, multiplier, **others)
 
 
-def _at_most(multiplier: Floats, rsd: Floats, **figures: Floats) -> Limits:
+def _at_most(multiplier: Floats, rsd: Floats, **others: Floats) -> Limits:
     """multiplier x RSD."""
     upper = np.where(rsd > 100 * NO_SPREAD, multiplier * rsd, np.nan)
-    return Limits(upper=upper, raw_upper=upper, spread=rsd, multiplier=multiplier, **figures)
+    return Limits(upper=upper, raw_upper=upper, spread=rsd, multiplier=multiplier, **others)
 
 
 def _rsd(sd: Floats, mean: Floats) -> Floats:
     return np.where(mean > 0, 100 * sd / mean, np.nan)
 
 
-def calibration_rsd(pooled: Pooled, rule: Rule) -> Limits:
+def _set_df(pooled: Statistics) -> Floats:
+    return pooled.n_results - pooled.n_sets
+
+
+def calibration_rsd(pooled: Statistics, rule: Rule) -> Limits:
     """min(35, sqrt F(0.95; n - 1, D) x pooled RSD), sections 9.3.1.2, 9.3.2.2 and 9.3.3.2."""
-    n, df = pooled.total / pooled.n_sets, pooled.set_df
+    n, df = pooled.n_results / pooled.n_sets, _set_df(pooled)
     k = rule.rounded(multipliers.root_f(rule.alpha, n - 1, df))
-    limits = _at_most(k, pooled.within_set_sd, df=df, df_numerator=n - 1, n=n)
+    limits = _at_most(k, pooled.sd_within_sets, df=df, df_numerator=n - 1, n=n)
     return replace(limits, upper=np.minimum(limits.upper, MAX_CALIBRATION_RSD_PCT))
 
 
-def calibration_verification(pooled: Pooled, rule: Rule) -> Limits:
+def calibration_verification(pooled: Statistics, rule: Rule) -> Limits:
     """100 +/- t(0.975; D) sqrt(1 + 1/n) x pooled RSD, sections 9.3.1.3, 9.3.2.3 and 9.3.3.3."""
-    n, df = pooled.total / pooled.n_sets, pooled.set_df
+    n, df = pooled.n_results / pooled.n_sets, _set_df(pooled)
     k = rule.rounded(multipliers.prediction(rule.alpha, df, n))
-    return _about(np.full((1, 1), 100.0), k, pooled.within_set_sd, df=df, n=n)
+    return _about(np.full((1, 1), 100.0), k, pooled.sd_within_sets, df=df, n=n)
 
 
-def initial_precision(pooled: Pooled, rule: Rule) -> Limits:
+def initial_precision(pooled: Statistics, rule: Rule) -> Limits:
     """sqrt F(0.95; 3, N - m) x 100 sw / mean. One lab has n - 1 for both (section 9.3.1.4)."""
-    df, sw = pooled.total - pooled.m, np.sqrt(pooled.within_variance)
-    numerator = np.where(pooled.m == 1, df, IPR_REPLICATES - 1)
+    df, sw = pooled.n_results - pooled.n_labs, pooled.sw
+    numerator = np.where(pooled.n_labs == 1, df, IPR_REPLICATES - 1)
     k = rule.rounded(multipliers.root_f(rule.alpha, numerator, df))
-    figures = {"centre": pooled.mean, "sw": sw, "n": pooled.total / pooled.m}
-    return _at_most(k, _rsd(sw, pooled.mean), df=df, df_numerator=numerator, **figures)
+    others = {"centre": pooled.mean, "sw": sw, "n": pooled.n_results / pooled.n_labs}
+    return _at_most(k, _rsd(sw, pooled.mean), df=df, df_numerator=numerator, **others)
 
 
-def duplicate_precision(pooled: Pooled, rule: Rule) -> Limits:
+def duplicate_precision(pooled: Statistics, rule: Rule) -> Limits:
     """sqrt(2) sqrt F(0.95; 1, d) x the RSD within replicate sets, sections 9.3.1.5 to 9.3.3.5."""
-    df, sw = pooled.set_df, pooled.within_set_sd
+    df, sw = _set_df(pooled), pooled.sd_within_sets
     k = rule.rounded(np.sqrt(2) * multipliers.root_f(rule.alpha, 1, df))
-    figures = {"centre": pooled.mean, "sw": sw, "n": pooled.total / pooled.n_sets}
-    return _at_most(k, _rsd(sw, pooled.mean), df=df, df_numerator=np.ones((1, 1)), **figures)
+    others = {"centre": pooled.mean, "sw": sw, "n": pooled.n_results / pooled.n_sets}
+    return _at_most(k, _rsd(sw, pooled.mean), df=df, df_numerator=np.ones((1, 1)), **others)
 
 
-def _recovery(pooled: Pooled, rule: Rule, share: float, protocol_df: Floats) -> Limits:
-    """mean +/- t sc, with sc^2 = (1 + 1/m) sb^2 + (share - 1/n) sw^2, or tier 1's form."""
-    m, n = pooled.m, pooled.total / pooled.m
-    sw = np.sqrt(pooled.within_variance)
-    between = (1 + 1 / m) * pooled.between_variance
-    # With one result a lab there is no sw, and a window for single results needs none.
-    within = np.where(share == 1 / n, 0, (share - 1 / n) * pooled.within_variance)
+def _recovery(pooled: Statistics, rule: Rule, n_averaged: int, protocol_df: Floats) -> Limits:
+    """Computes a window for a later lab's recovery.
+
+        several labs: mean +/- t(df) s_c
+        one lab:      mean +/- t(n - 1) sqrt(1.15 (1 + 1) + 1/n_averaged + 1/n) s_w
+
+    Args:
+        pooled: The mean, s_b and s_w of m labs with n results each, on average.
+        rule: The failure rate, and whether df is Satterthwaite's.
+        n_averaged: The results in the later lab's value: 4 for an IPR, else 1.
+        protocol_df: The df that the protocol gives this window.
+
+    Reference:
+        EPA 821-B-98-003, sections 9.3.1.4, 9.3.2.4 and 9.3.3.4.
+    """
+    m, n, sb, sw = pooled.n_labs, pooled.n_results / pooled.n_labs, pooled.sb, pooled.sw
     df = protocol_df
     if rule.satterthwaite:
-        df = _satterthwaite_df(between, m - 1, within, pooled.total - m)
+        between, within = combined_variance_terms(sb, sw, m, n, n_averaged)
+        df = _satterthwaite_df(between, m - 1, within, pooled.n_results - m)
         df = _three_figures(df) if rule.coarse_df else df
     df = np.where(m == 1, n - 1, df)
-    allowance = np.where(m == 1, multipliers.one_lab_allowance(share, n), 1)
+    allowance = np.where(m == 1, multipliers.one_lab_allowance(n_averaged, n), 1)
     k = rule.rounded(multipliers.student(rule.alpha, df) * allowance)
-    spread = np.where(m == 1, sw, np.sqrt(between + within))
-    return _about(pooled.mean, k, spread, df=df, sb=np.sqrt(pooled.between_variance), sw=sw, n=n)
+    sd = np.where(m == 1, sw, combined_sd(sb, sw, m, n, n_averaged))
+    return _about(pooled.mean, k, sd, df=df, sb=sb, sw=sw, n=n)
 
 
 def _satterthwaite_df(a: Floats, df_a: Floats, b: Floats, df_b: Floats) -> Floats:
@@ -136,39 +154,42 @@ def _three_figures(df: Floats) -> Floats:
     return np.asarray(np.round(df * scale) / scale)
 
 
-def initial_recovery(pooled: Pooled, rule: Rule) -> Limits:
+def initial_recovery(pooled: Statistics, rule: Rule) -> Limits:
     """The mean of four results, at m degrees of freedom (sections 9.3.2.4 and 9.3.3.4)."""
-    return _recovery(pooled, rule, 1 / IPR_REPLICATES, pooled.m)
+    return _recovery(pooled, rule, IPR_REPLICATES, pooled.n_labs)
 
 
-def ongoing_recovery(pooled: Pooled, rule: Rule) -> Limits:
+def ongoing_recovery(pooled: Statistics, rule: Rule) -> Limits:
     """One result, at 2m degrees of freedom. The protocol prints 5 for three labs."""
-    return _recovery(pooled, rule, 1, 2 * pooled.m - (pooled.m <= 3))
+    return _recovery(pooled, rule, 1, 2 * pooled.n_labs - (pooled.n_labs <= 3))
 
 
-def matrix_recovery(pooled: Pooled, rule: Rule) -> Limits:
+def matrix_recovery(pooled: Statistics, rule: Rule) -> Limits:
     """One result, at m + 2 degrees of freedom (sections 9.3.2.5 and 9.3.3.5)."""
-    return _recovery(pooled, rule, 1, pooled.m + 2)
+    return _recovery(pooled, rule, 1, pooled.n_labs + 2)
 
 
-def retention(pooled: Pooled, rule: Rule) -> Limits:
+def retention(pooled: Statistics, rule: Rule) -> Limits:
     """mean +/- t(0.975; n - 1) sqrt(1 + 1/n) s, sections 9.3.1.6, 9.3.2.6 and 9.3.3.6."""
-    n = pooled.total
+    n = pooled.n_results
     k = rule.rounded(multipliers.prediction(rule.alpha, n - 1, n))
-    return _about(pooled.mean, k, pooled.overall_sd, df=n - 1, n=n, sw=pooled.within_set_sd)
+    return _about(pooled.mean, k, pooled.sd, df=n - 1, n=n, sw=pooled.sd_within_sets)
 
 
-def blank_level(pooled: Pooled, rule: Rule) -> Limits:
+def blank_level(pooled: Statistics, rule: Rule) -> Limits:
     """mean + 2 s of the blanks, sections 9.3.1.7, 9.3.2.7 and 9.3.3.7."""
-    limits = _about(pooled.mean, np.full((1, 1), 2.0), pooled.overall_sd, n=pooled.total)
+    limits = _about(pooled.mean, np.full((1, 1), 2.0), pooled.sd, n=pooled.n_results)
     upper = np.where(limits.upper > 0, limits.upper, np.nan)
     return replace(limits, lower=_nothing(), raw_lower=_nothing(), upper=upper)
 
 
-def blank_minimum_level(pooled: Pooled, rule: Rule) -> Limits:
+def blank_minimum_level(pooled: Statistics, rule: Rule) -> Limits:
     """The ML of the pooled MDL. Each set is one lab's MDL, with MDL / t as its SD."""
-    df, sd = pooled.set_df, pooled.within_set_sd
-    mdl = multipliers.on_arrays(t_quantile, CONFIDENCE, df) * sd
+    df = _set_df(pooled)
+    if isinstance(pooled, Stored):
+        mdl = pooled.mdl
+    else:
+        mdl = multipliers.on_arrays(t_quantile, CONFIDENCE, df) * pooled.sd_within_sets
     ml = multipliers.on_arrays(minimum_level, mdl)
     return Limits(upper=ml, raw_upper=ml, spread=mdl, multiplier=np.full((1, 1), ML_FACTOR), df=df)
 
@@ -191,8 +212,8 @@ def with_log_remedy(limits: Limits, of_logs: Limits) -> Limits:
         on_log_scale=np.ones((1, 1)),
     )
     applies = (limits.lower <= 0) & (lower > 0) & np.isfinite(upper)
-    names = [figure.name for figure in fields(Limits)]
+    names = [column.name for column in fields(Limits)]
     return Limits(*(np.where(applies, getattr(remedy, x), getattr(limits, x)) for x in names))
 
 
-Formula = Callable[[Pooled, Rule], Limits]
+Formula = Callable[[Statistics, Rule], Limits]

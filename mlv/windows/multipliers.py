@@ -42,12 +42,9 @@ def prediction(alpha: ArrayLike, df: ArrayLike, n: Floats) -> Floats:
     return student(alpha, df) * np.sqrt(1 + 1 / n)
 
 
-def one_lab_allowance(share: float, n: Floats) -> Floats:
-    """sqrt(1.15 (1 + 1) + share + 1/n), the factor on t at tier 1 (section 9.3.1.4).
-
-    `share` is 1/4 for the mean of an IPR, and 1 for a single result.
-    """
-    return np.sqrt(INTERLAB_VARIANCE_RATIO * (1 + 1) + share + 1 / n)
+def one_lab_allowance(n_averaged: int, n: Floats) -> Floats:
+    """Computes tier 1's factor on t: sqrt(1.15 (1 + 1) + 1/n_averaged + 1/n), section 9.3.1.4."""
+    return np.sqrt(INTERLAB_VARIANCE_RATIO * (1 + 1) + 1 / n_averaged + 1 / n)
 
 
 def as_printed(multiplier: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from mlv.coding import coded
-from mlv.windows.pooling import Integers, integers
+from mlv.stats.grouped import Integers, integers
 
 _SAMPLE = ("lab", "matrix", "material", "spike_level", "analyte")
 _NO_PARTNER = -1

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mlv.stats.grouped import Floats
-from mlv.windows.pooling import Integers
+from mlv.stats.grouped import Floats, Integers
+from mlv.stats.weights import Weights
 from mlv.windows.sorted_values import SortedValues
-from mlv.windows.weights import Weights
 
 TAIL = 0.01
 STEP_PCT = 5

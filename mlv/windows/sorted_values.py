@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from mlv.stats.grouped import Floats
-from mlv.windows.pooling import Integers, integers
+from mlv.stats.grouped import Floats, Integers, integers
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ and `note`.
 
 import polars as pl
 
-from mlv.stats.scopes import per_matrix, per_matrix_and_medium, per_medium
+from mlv.stats.scopes import per_matrix, per_matrix_and_medium
 from schemas.criteria import WINDOW_KEY
+from schemas.qc_tests import CONTROL_SAMPLES, QC_TESTS, QcTest
 from schemas.settings import Settings
 
 MATRIX_IPR_NOTE = "From the IPR in a sample matrix."
@@ -25,9 +26,11 @@ _OPR_UNUSED = (
 def window_sources(sets: pl.DataFrame, tier: int, settings: Settings) -> pl.DataFrame:
     recoveries = sets.filter(metric="recovery")
 
-    def own(test: str, form: str, table: str, note: str | None = None) -> pl.DataFrame:
-        rows = per_matrix_and_medium(recoveries.filter(test=test))
-        return _link(rows, test, "recovery", form, table, note)
+    def own(test: QcTest) -> pl.DataFrame:
+        rows = recoveries.filter(test=test.name)
+        rows = per_matrix_and_medium(rows) if test.by_medium else per_matrix(rows)
+        note = None if test.name in CONTROL_SAMPLES else _NO_FORMULA
+        return _link(rows, test.name, "recovery", str(test.form), str(test.table), note)
 
     calibrations = sets.filter(test="ICAL")
     return pl.concat(
@@ -35,10 +38,8 @@ def window_sources(sets: pl.DataFrame, tier: int, settings: Settings) -> pl.Data
             _link(calibrations, "ICAL", "rsd", "calibration", "AverageRF_ICAL_results"),
             _link(calibrations, "CCV", "recovery", "verification", "AverageRF_ICAL_results"),
             *_initial_and_ongoing(recoveries, settings),
-            own("LLOPR", "ongoing_recovery", "LLOPR_results"),
             *_matrix_spikes(recoveries, tier),
-            own("EIS", "matrix_recovery", "Matrix_EIS_results", _NO_FORMULA),
-            own("NIS", "matrix_recovery", "Matrix_NIS_results", _NO_FORMULA),
+            *(own(test) for test in QC_TESTS.values() if test.form),
             *_blanks(sets, settings),
             *(_link(sets.filter(test=t), t, "time", "retention", "QC_sets") for t in ("RT", "RRT")),
         ]
@@ -142,8 +143,7 @@ def _matrix_spikes(recoveries: pl.DataFrame, tier: int) -> list[pl.DataFrame]:
 
 def _blanks(sets: pl.DataFrame, settings: Settings) -> list[pl.DataFrame]:
     blanks = sets.filter(pl.lit(settings.blank_limit == "mean_plus_2sd"), test="MB")
-    scoped = pl.concat([per_matrix(blanks), per_medium(blanks)])
-    enough = scoped.filter(pl.col("n_results").sum().over(_PLACE) > 1)
+    enough = per_matrix_and_medium(blanks).filter(pl.col("n_results").sum().over(_PLACE) > 1)
     limits = sets.filter(test="MDL").join(enough, on=_IN_MEDIUM, how="anti")
     note = "From the blanks that have a numerical result."
     return [

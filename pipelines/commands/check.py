@@ -39,6 +39,7 @@ def command(
     from pipelines.check_report import show_check, show_tally, show_unreported
     from pipelines.terminal import say
     from schemas.criteria import CHECK_RESULTS, CHECK_UNREPORTED
+    from schemas.qc_tests import CONTROL_SAMPLES
 
     standard = open_standard(against)
     read, settings = read_submission(path, standard)
@@ -51,8 +52,8 @@ def command(
     )
     if results.is_empty():
         raise StudyError(
-            f"{path} has no QC result to judge: no calibration, CCV, IPR, OPR, LLOPR, MS, MSD, MB "
-            "or SRM, and no labelled compound."
+            f"{path} has no QC result to judge: no calibration, CCV, {', '.join(CONTROL_SAMPLES)}, "
+            "MS, MSD, MB or SRM, and no labelled compound."
         )
     say(f"{path}{' [SIMULATED DATA]' * settings.simulated} against {standard.name}", "bold")
     show_check(results, read.findings, settings.significant_figures, every=every)

@@ -6,23 +6,10 @@ from typing import Annotated, Final, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
+from schemas.qc_tests import QC_TESTS
 from schemas.settings.section import Section
 
-# A test's first metric is the one that an override means if it names none.
-METRICS_OF_TEST: Final = {
-    "ICAL": ("rsd",),
-    "CCV": ("recovery",),
-    "IPR": ("recovery", "rsd"),
-    "OPR": ("recovery",),
-    "LLOPR": ("recovery",),
-    "MS": ("recovery", "rpd"),
-    "EIS": ("recovery",),
-    "NIS": ("recovery",),
-    "MB": ("concentration",),
-    "RT": ("time",),
-    "RRT": ("time",),
-    "SRM": ("concentration",),
-}
+METRICS_OF_TEST: Final = {name: test.metrics for name, test in QC_TESTS.items() if test.metrics}
 INSTRUMENT_TESTS: Final = ("ICAL", "CCV")
 
 _Words = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]

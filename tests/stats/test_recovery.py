@@ -4,13 +4,14 @@ import statistics
 import polars as pl
 import pytest
 
-from mlv.stats import pooled_recovery as pool
+import mlv
 from mlv.stats.lab_recovery import (
     loq_verification,
     matrix_levels_by_lab,
     matrix_samples_by_lab,
     recovery_by_lab,
 )
+from mlv.stats.pooling import combined_sd
 from mlv.stats.recovery_review import pooled_review, review_lab_recovery
 from mlv.stats.row_recovery import review_recoveries
 from schemas.settings import Settings
@@ -75,7 +76,7 @@ LABS = {"A": [90, 94, 101], "B": [110, 120], "C": [70]}
 
 
 @pytest.mark.parametrize(
-    ("test", "function", "share"), [("IPR", pool.pool_ipr, 1 / 4), ("OPR", pool.pool_opr, 1)]
+    ("test", "function", "share"), [("IPR", mlv.pool_ipr, 1 / 4), ("OPR", mlv.pool_opr, 1)]
 )
 def test_pooling_against_a_hand_calculation(test, function, share):
     frame = measurements(
@@ -95,16 +96,12 @@ def test_pooling_against_a_hand_calculation(test, function, share):
 
 def test_the_120_published_combined_sds(shared):
     published = pl.read_csv(shared / "reference/tissue_published_precision.csv")
-    m, n = pl.col("n_labs"), pl.col("n_results") / pl.col("n_labs")
-    ours = (
-        pl.when(test="IPR")
-        .then(pool.combined_sd(pl.col("sb"), pl.col("sw"), m, n, pool.IPR_SHARE))
-        .otherwise(pool.combined_sd(pl.col("sb"), pl.col("sw"), m, n, 1))
-    )
+    ours = [
+        combined_sd(sb, sw, m, total / m, 4 if test == "IPR" else 1)
+        for test, sb, sw, m, total in published["test", "sb", "sw", "n_labs", "n_results"].rows()
+    ]
     assert published.height == 120
-    assert published.select(ours).to_series().to_list() == pytest.approx(
-        published["sc"].to_list(), rel=0.01
-    )
+    assert ours == pytest.approx(published["sc"].to_list(), rel=0.01)
 
 
 def test_a_shared_sample_counts_in_each_matrix_and_once_in_the_medium():
@@ -113,7 +110,7 @@ def test_a_shared_sample_counts_in_each_matrix_and_once_in_the_medium():
         recoveries("OPR", [110], matrix="SW"),
         recoveries("OPR", [50], matrix="TS"),
     )
-    assert pool.pool_opr(recovery_by_lab(frame)).select(
+    assert mlv.pool_opr(recovery_by_lab(frame)).select(
         "matrix", "n_results", "mean_pct"
     ).rows() == [
         ("GW", 1, 90),
@@ -152,9 +149,9 @@ def test_matrix_spikes_by_material_and_by_level():
         recoveries("MS", [100], matrix="WW", material="WW2", spike_level="high"),
         recoveries("MS", [130], matrix="WW"),
     )
-    samples = pool.pool_matrix_samples(matrix_samples_by_lab(frame))
+    samples = mlv.pool_matrix_samples(matrix_samples_by_lab(frame))
     assert samples.select("material", "mean_pct").rows() == [("WW1", 85), ("WW2", 100), (None, 130)]
-    levels = pool.pool_matrix_levels(matrix_levels_by_lab(frame)).filter(matrix="WW")
+    levels = mlv.pool_matrix_levels(matrix_levels_by_lab(frame)).filter(matrix="WW")
     assert dict(levels.select("spike_level", "mean_pct").rows()) == {
         "all": 100,
         "high": 100,
@@ -169,7 +166,7 @@ def test_loq_bias_is_positive_when_the_lab_reads_low():
 
 def ipr_findings(*groups):
     by_lab = recovery_by_lab(measurements(*groups))
-    pooled = pool.pool_ipr(by_lab)
+    pooled = mlv.pool_ipr(by_lab)
     return pooled, pl.concat([review_lab_recovery(by_lab), pooled_review("IPR")(pooled, by_lab)])
 
 

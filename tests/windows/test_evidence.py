@@ -11,11 +11,11 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 from scipy import stats
 
+from mlv.stats.weights import resampling
 from mlv.windows.gross_results import review_evidence
 from mlv.windows.percentiles import Recoveries, outward
 from mlv.windows.published import published_limits
 from mlv.windows.sorted_values import SortedValues
-from mlv.windows.weights import resampling
 from tests.frames import rows
 from tests.windows.studies import Study, by_lab, curves, drawn
 

@@ -11,9 +11,9 @@ from mlv.windows.formulas import IPR_REPLICATES
 from mlv.windows.pairs import duplicate_pairs
 from mlv.windows.qc_sets import RETENTION_TESTS, with_retention
 from schemas.columns import SOURCE_KEY
+from schemas.qc_tests import CONTROL_SAMPLES
 from schemas.vocabulary import COUNTED_STATUSES, MATRIX_SPIKES
 
-_REFERENCE_TESTS = ["IPR", "OPR", "LLOPR"]
 _RUN = ["lab", "matrix", "medium", "material", "analyte"]
 _FIRST_ROW = pl.col(SOURCE_KEY).sort_by(SOURCE_KEY).first()
 _PERCENT = pl.lit("%")
@@ -57,7 +57,7 @@ def sample_results(
 def _with_test(rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
     """An EIS in an IPR or OPR is judged by that test if it has a window, and else as an EIS."""
     sample_type, role = pl.col("sample_type"), pl.col("role")
-    with_window = limits.filter(pl.col("test").is_in(_REFERENCE_TESTS)).select(
+    with_window = limits.filter(pl.col("test").is_in(CONTROL_SAMPLES)).select(
         "analyte", "medium", sample_type="test", has_window=True
     )
     test = (
@@ -69,7 +69,7 @@ def _with_test(rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
         .then(pl.lit("EIS"))
         .when(sample_type.is_in(MATRIX_SPIKES))
         .then(pl.lit("MS"))
-        .when(sample_type.is_in([*_REFERENCE_TESTS, "MB", "SRM"]))
+        .when(sample_type.is_in([*CONTROL_SAMPLES, "MB", "SRM"]))
         .then(sample_type)
     )
     on = ["sample_type", "medium", "analyte"]

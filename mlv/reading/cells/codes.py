@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from mlv.reading.files.problems import CellError
 from mlv.reading.files.sheet import squash
+from schemas.qc_tests import CONTROL_SAMPLES, QC_TESTS
 from schemas.vocabulary import MEDIUM_OF_MATRIX, SAMPLE_TYPES, SHARED_MATRIX_SEPARATOR
 
 
@@ -24,11 +25,7 @@ _SAMPLE_TYPES = spellings(
         "MDL_SPIKE": "MDLs, MDL rep, MDL replicate, MDL spiked, MDL SPK",
         "MDL_BLANK": "MDLb, MDL BLK, MDL method blank",
         "LOQVER": "LOQV, LOQ verification",
-        "IPR": "IDC, IDOC, initial precision and recovery, initial demonstration of capability",
-        "OPR": "LCS, LCSD, LFB, LFBD, BS, BSD, BD, OPRD, blank spike, blank spike duplicate, "
-        "lab control sample, laboratory control sample, laboratory control sample duplicate, "
-        "lab fortified blank, laboratory fortified blank, ongoing precision and recovery",
-        "LLOPR": "LLCS, LLLCS, low-level OPR, low-level LCS",
+        **{name: QC_TESTS[name].spellings for name in CONTROL_SAMPLES},
         "MB": "LB, LRB, LMB, MBLK, PB, method blank, lab blank, laboratory blank, prep blank, "
         "reagent blank, lab reagent blank, laboratory reagent blank",
         "UNSPIKED": "native, unfortified, unspiked sample",

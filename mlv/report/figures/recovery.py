@@ -28,6 +28,7 @@ from mlv.report.tables import StudyTables, split, widest_scope
 from mlv.report.text import NO_UNIT, TEST_NAMES, visible
 from mlv.stats.scopes import IS_MEDIUM, per_matrix, per_medium
 from schemas.inputs import MEASUREMENTS
+from schemas.qc_tests import QC_TESTS
 from schemas.recovery import MATRIX_COMPILED_RESULTS, RECOVERY_LAB_RESULTS
 from schemas.table import Table
 from schemas.vocabulary import ALL_LEVELS
@@ -37,9 +38,11 @@ _SCATTER_POINTS = 1500
 
 
 def draw(tables: StudyTables) -> Iterator[Figure]:
-    for test in ("IPR", "OPR", "LLOPR"):
-        yield from _box_plots(tables, test)
-        yield from _within_lab_rsd(tables, test)
+    for name, test in QC_TESTS.items():
+        if "box_plots" in test.charts:
+            yield from _box_plots(tables, name)
+        if "within_lab_rsd" in test.charts:
+            yield from _within_lab_rsd(tables, name)
     yield from _matrix_rsd(tables)
 
 
@@ -52,7 +55,7 @@ def _box_plots(tables: StudyTables, test: str) -> Iterator[Figure]:
         .drop_nulls("value")
         .collect()
     )
-    scoped = per_matrix(results) if test == "IPR" else per_medium(results)
+    scoped = per_medium(results) if QC_TESTS[test].by_medium else per_matrix(results)
     for (dataset,), rows in split(scoped.sort("matrix", "sample_id"), "matrix"):
         boxes = box_statistics(rows.lazy())
         outliers = rows.join(boxes, on="analyte", maintain_order="left").filter(

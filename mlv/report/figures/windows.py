@@ -24,7 +24,8 @@ from mlv.stats.grouped import rsd_pct
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.criteria import ACCEPTANCE_WINDOWS, QC_SETS
 from schemas.inputs import MEASUREMENTS
-from schemas.recovery import LLOPR_RESULTS, OPR_RESULTS
+from schemas.qc_tests import charted_in
+from schemas.recovery import POOLED_BY_TEST
 from schemas.table import Table
 from schemas.vocabulary import SHARED_MATRIX_SEPARATOR
 
@@ -33,8 +34,7 @@ TABLES: tuple[Table, ...] = (
     QC_SETS,
     ICAL_CALIBRATION,
     MEASUREMENTS,
-    OPR_RESULTS,
-    LLOPR_RESULTS,
+    *(POOLED_BY_TEST[test] for test in charted_in("control_charts")),
 )
 CHARTED_SAMPLES = 60
 _AXIS_TITLES = {
@@ -48,8 +48,8 @@ def draw(tables: StudyTables) -> Iterator[Figure]:
     windows = tables.final_windows.filter(pl.col("metric").is_in(["recovery", "rsd", "rpd"]))
     for (test, dataset), rows in split(widest_scope(windows, "test"), "test", "matrix"):
         yield from _windows_over_data(tables, test, dataset, rows)
-    for test, pooled in (("OPR", OPR_RESULTS), ("LLOPR", LLOPR_RESULTS)):
-        yield from _control_charts(tables, test, pooled)
+    for test in charted_in("control_charts"):
+        yield from _control_charts(tables, test, POOLED_BY_TEST[test])
 
 
 def _judged(tables: StudyTables, test: str, metric: str, dataset: str) -> pl.LazyFrame:

@@ -9,26 +9,14 @@ from mlv.report.overview import VERDICT_TABLES
 from mlv.report.tables import StudyTables, split, widest_scope
 from mlv.report.text import NO_UNIT, TEST_NAMES
 from schemas import recovery
-from schemas.calibration import AVERAGE_RF_ICAL_RESULTS
 from schemas.detection import MB_RESULTS, MDL_LAB_RESULTS, MDL_RESULTS
-from schemas.screening import PRECISION_RESULTS
+from schemas.qc_tests import QC_TESTS
+from schemas.registry import TABLES
 from schemas.table import Table
 from schemas.vocabulary import ALL_LEVELS
 
 # The table that holds each test's pooled results.
-RESULT_TABLES = {
-    "ICAL": AVERAGE_RF_ICAL_RESULTS,
-    "MDL": MDL_RESULTS,
-    "LOQVER": recovery.LOQVER_RESULTS,
-    "IPR": recovery.IPR_RESULTS,
-    "OPR": recovery.OPR_RESULTS,
-    "LLOPR": recovery.LLOPR_RESULTS,
-    "MS": recovery.MATRIX_COMPILED_RESULTS,
-    "EIS": recovery.MATRIX_EIS_RESULTS,
-    "NIS": recovery.MATRIX_NIS_RESULTS,
-    "MB": MB_RESULTS,
-    "REPLICATE": PRECISION_RESULTS,
-}
+RESULT_TABLES = {name: TABLES[test.table] for name, test in QC_TESTS.items() if test.table}
 POOLED_COLUMNS = {
     "n_labs": "Labs",
     "n_results": "Results",
