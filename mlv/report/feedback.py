@@ -18,7 +18,8 @@ from mlv.stats.grouped import moments
 from schemas.calibration import AVERAGE_RF_ICAL_RESULTS, ICAL_CALIBRATION
 from schemas.detection import MB_RESULTS, MDL_LAB_RESULTS, MDL_RESULTS
 from schemas.findings import FINDINGS
-from schemas.recovery import LOQVER_RESULTS, RECOVERY_LAB_RESULTS, RECOVERY_TESTS
+from schemas.qc_tests import RECOVERY_TESTS
+from schemas.recovery import LOQVER_RESULTS, RECOVERY_LAB_RESULTS
 from schemas.screening import COMPLETENESS, OUTLIER_FLAGS, PRECISION_RESULTS, REPLICATE_LAB_RESULTS
 from schemas.vocabulary import ALL_LEVELS
 

@@ -17,6 +17,7 @@ from mlv.report.tables import StudyTables, widest_scope
 from mlv.report.text import METRIC_NAMES, TEST_NAMES, lab_file_names, visible
 from mlv.report.typesetting import TEMPLATES
 from schemas.calibration_fits import ICAL_FITS
+from schemas.qc_tests import charted_in
 from schemas.registry import TABLES
 from schemas.screening import OUTLIER_FLAGS
 from schemas.table import ROW_UNIT, Table
@@ -84,6 +85,7 @@ def _about(tables: StudyTables, listed: list[dict[str, object]]) -> dict[str, ob
         "figures": tables.figures,
         "config": CONFIG,
         "tests": TEST_NAMES,
+        "pooled": {name: t.name for name, t in results.RESULT_TABLES.items() if "lab" not in t.key},
         "metrics": METRIC_NAMES,
         "labs": [(lab, lab_colour(n), lab_shape(n)) for n, lab in enumerate(tables.labs)],
         "analytes": list(tables.roles.items()),
@@ -134,7 +136,7 @@ def bounded_rows(tables: StudyTables, table: Table) -> tuple[pl.DataFrame, str]:
 def _control_points(tables: StudyTables) -> pl.DataFrame:
     points = pl.concat(
         in_order_of_analysis(tables, test).with_columns(test=pl.lit(test)).drop("role")
-        for test in ("OPR", "LLOPR")
+        for test in charted_in("control_charts")
     )
     series = ("test", "medium", "analyte", "lab")
     latest = max(2, _MOST_CONTROL_POINTS // max(1, points.n_unique(series)))

@@ -1,7 +1,5 @@
 """`Window_evidence`: how each window treats the study's own results, and how firm it is."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import polars as pl
 

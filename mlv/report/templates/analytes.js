@@ -1,17 +1,6 @@
 // One analyte, test by test: the labs' results, the pooled figures, and the windows.
 
 const BAND = "#d3e5f5";
-const POOLED = {
-  ICAL: "AverageRF_ICAL_results",
-  MDL: "MDL_results",
-  IPR: "IPR_results",
-  OPR: "OPR_results",
-  LLOPR: "LLOPR_results",
-  MS: "Matrix_compiled_results",
-  EIS: "Matrix_EIS_results",
-  NIS: "Matrix_NIS_results",
-  REPLICATE: "Precision_results",
-};
 // For each test: the table of the labs' results, what is plotted, and the ends of its line.
 const BY_LAB = {
   ICAL: ["ICAL_calibration", "RSD of response factors", "rsd_pct"],
@@ -151,7 +140,7 @@ async function testSection(test, analyte) {
     row.analyte === analyte && (row.test ?? test) === test);
   const plotted = BY_LAB[test] ?? RECOVERY;
   const [labs, pooled, windows, evidence] = await Promise.all(
-    [plotted[0], POOLED[test], "Acceptance_windows", "Window_evidence"].map(own));
+    [plotted[0], study.pooled[test], "Acceptance_windows", "Window_evidence"].map(own));
   const control = (await unpack("control", asRows))
     .filter((point) => point.analyte === analyte && point.test === test);
   const scopeOf = (row) => (test === "REPLICATE" ? row.material : row.matrix) ?? "";
@@ -186,13 +175,13 @@ async function testSection(test, analyte) {
       element("div", { class: "beside" },
         charts.length ? element("div", { class: "charts" }, charts.map(({ holder }) => holder)) : null,
         element("div", { class: "numbers" },
-          ofAll.length ? [element("h3", {}, "Pooled"), pooledTable(ofAll, POOLED[test])] : null,
+          ofAll.length ? [element("h3", {}, "Pooled"), pooledTable(ofAll, study.pooled[test])] : null,
           limits.length ? [element("h3", {}, "Windows"), ...windowTable(windowRows)] : null,
           ofAll.length || limits.length ? null
             : compact(ofLabs, about.columns.filter(({ name }) => !name.endsWith("_spike"))))),
       ofLabs.length && (ofAll.length || limits.length) ? element("details", {},
         element("summary", {}, "Each lab's figures"), compact(ofLabs, about.columns)) : null,
-      about?.note && (labs.length || POOLED[test]) ? element("p", { class: "note" }, `${about.name}: ${about.note}`) : null,
+      about?.note && (labs.length || study.pooled[test]) ? element("p", { class: "note" }, `${about.name}: ${about.note}`) : null,
     ));
     await Promise.all(charts.map(({ drawn }) => drawn));
   }
