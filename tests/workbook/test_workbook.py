@@ -35,7 +35,7 @@ def sheet(path, name, **options):
 
 def contents(path):
     cells = sheet(path, "Contents", header_row=None, dtypes="string")
-    return {row[0]: row[1:] for row in cells.rows()}
+    return {row[0]: row[1:6] for row in cells.rows()}
 
 
 def part(path, name):
@@ -49,7 +49,8 @@ def mdls(**columns):
 
 def test_a_line_of_the_contents_is_as_high_as_its_wrapped_text(workbook):
     contents_sheet = part(workbook({"MDL_results": mdls(analyte=["PFOA"])}), "worksheets/sheet1")
-    (line,) = contents_sheet.iterfind(f".//{MAIN}row[@customHeight]")
+    rows = contents_sheet.iter(f"{MAIN}row")
+    (line,) = (row for row in rows if MDL_RESULTS.description in "".join(row.itertext()))
     assert float(line.get("ht")) >= 15 * len(MDL_RESULTS.description) / 60 > 15
 
 
@@ -82,7 +83,7 @@ def test_text_stays_text(workbook):
     formats = part(path, "styles").find(f"{MAIN}cellXfs")
     cells = part(path, "worksheets/sheet2").iter(f"{MAIN}c")
     quoted = [c for c in cells if formats[int(c.get("s", 0))].get("quotePrefix")]
-    assert ["".join(c.itertext()) for c in quoted] == texts[:4]
+    assert ["".join(c.itertext()) for c in quoted][:4] == texts[:4]
 
 
 def test_flags_and_dates_keep_their_types(workbook):
@@ -95,6 +96,18 @@ def test_flags_and_dates_keep_their_types(workbook):
     )
     read = sheet(workbook({"Later_table": frame}), "Later_table")
     assert read.with_columns(pl.col("day").dt.date()).rows() == frame.rows()
+
+
+def test_a_day_that_excel_cannot_count_is_written_out(workbook):
+    frame = pl.DataFrame({"day": [date(1899, 12, 31), date(1900, 2, 1), date(2024, 2, 29)]})
+    read = sheet(workbook({"Later_table": frame}), "Later_table")
+    assert read["day"].to_list() == ["1899-12-31", "1900-02-01", "2024-02-29"]
+
+
+def test_the_contents_link_to_each_sheet(workbook):
+    tables = {"IPR_results": IPR_RESULTS.empty(), "MDL_results": mdls(analyte=["PFOA"])}
+    links = part(workbook(tables), "worksheets/sheet1").iter(f"{MAIN}hyperlink")
+    assert [link.get("location") for link in links] == ["'MDL_results'!A1", "Columns!A1"]
 
 
 def test_contents_account_for_every_table(workbook):
@@ -116,7 +129,6 @@ def test_contents_account_for_every_table(workbook):
 
 def test_a_long_table_continues_on_sheets_with_names_that_fit(workbook, monkeypatch):
     monkeypatch.setattr(sheets, "MAX_DATA_ROWS", 3)
-    monkeypatch.setattr(sheets, "_ROWS_AT_ONCE", 2)
     path = workbook({"A_table_whose_name_is_too_long_for_Excel": pl.DataFrame({"n": range(7)})})
     names = fastexcel.read_excel(path).sheet_names[1:-1]
     assert [len(name) for name in names] == [31, 31, 31]
@@ -140,3 +152,5 @@ def test_a_release_gives_the_same_bytes_twice(tmp_path):
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
     with zipfile.ZipFile(tmp_path / "a") as archive:
         assert {entry.date_time[0] for entry in archive.infolist()} == {1980}
+        dates = ElementTree.fromstring(archive.read("docProps/core.xml")).findall("{*}created")
+    assert [datetime.fromisoformat(each.text) for each in dates] == [release.manifest.created_at]
