@@ -41,13 +41,14 @@ def figure_assets(partitions: dg.PartitionsDefinition[str]) -> dg.AssetsDefiniti
         force = is_partial_run(context)
         progress.info("Drawing the figures")
         with studies.use(context.partition_key) as (study, warehouse):
-            for figure_set in selected:
-                drawn = draw_figures(figure_set, study, warehouse, force=force)
+            drawn_sets = draw_figures(selected, study, warehouse, force=force)
+            for figure_set, drawn in zip(selected, drawn_sets, strict=True):
                 yield dg.MaterializeResult(
                     asset_key=figure_set.name,
                     data_version=dg.DataVersion(drawn.fingerprint),
                     metadata={
                         "figures": len(drawn.figures),
+                        "drawn": len(drawn.redrawn),
                         "recomputed": drawn.is_new,
                         "folder": dg.MetadataValue.path(drawn.folder),
                     },

@@ -1,35 +1,67 @@
-"""Times what the report adds to a first run of the example, and how fast its page opens.
+"""Times each part of the example's report in one process, and how fast its page opens.
 
-python -m benchmarks.report_time [--repeats N] [--labs N] [--scale N]
+python -m benchmarks.report_time [--labs N] [--scale N]
+
+benchmarks/speed.py times whole runs. This shows where their time goes.
 """
 
 import argparse
-import os
 import shutil
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
+from benchmarks.speed import python
+from mlv.release import Release
+from mlv.report.contents import Contents
+from mlv.report.feedback import write_feedback
+from mlv.report.figures.store import FIGURE_SETS, render
+from mlv.report.html import vega_script, write_html
+from mlv.report.narrative import read_narrative
+from mlv.report.pdf.document import documents
+from mlv.report.tables import StudyTables
+from mlv.study import Study
+from mlv.workbook import write_workbook
 
-from benchmarks.speed import measure, python
 
-BUDGET_SECONDS = 20
+def time_parts(study, release):
+    """Writes the report into a copy of a release, and returns each part's processor time."""
+    seconds = {}
 
+    @contextmanager
+    def timed(part):
+        started = time.process_time()
+        yield
+        seconds[part] = time.process_time() - started
 
-def first_run(study, *flags):
-    """Its seconds on the clock, its seconds of processor time, and its peak GiB."""
-    for made in ("out", ".mlv"):
-        shutil.rmtree(study / made, ignore_errors=True)
-    before = os.times()
-    cost = measure("-m", "pipelines", "run", study, *flags)
-    after = os.times()
-    user, system = after.children_user, after.children_system
-    return cost.seconds, user + system - before.children_user - before.children_system, cost.gib
+    tables = StudyTables(release.scan, release.manifest.row_counts, study.settings, study.catalogue)
+    with timed("Specifying the figures"):
+        figures = [figure for figure_set in FIGURE_SETS for figure in figure_set.draw(tables)]
+    contents = Contents(release, tables, figures, read_narrative(study))
+    (release.folder / "figures").mkdir()
+    with timed(f"Drawing {len(figures)} figures"):
+        for figure in figures:
+            svg = render(figure.spec)["svg"]
+            (release.folder / contents.figure_file(figure, "svg")).write_bytes(svg)
+    with timed("Bundling the chart library"):
+        vega_script(study.scratch)
+    with timed("The PDF's tables and examples"):
+        pdfs = list(documents(contents))
+    with timed("Typesetting the PDF"):
+        for pdf in pdfs:
+            pdf.write()
+    with timed("The HTML report"):
+        write_html(contents, study.scratch)
+    with timed("The feedback sheets"):
+        write_feedback(contents)
+    with timed("The workbook"):
+        write_workbook(release, release.folder / "results.xlsx")
+    return seconds
 
 
 def seconds_to_open(report):
-    """Until the scripts have run and the overview is up, in a browser that is already running."""
+    """Times the page until its overview is up, in a browser that is already running."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as driver:
@@ -43,33 +75,22 @@ def seconds_to_open(report):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--labs", type=int, default=10)
     parser.add_argument("--scale", type=int, default=1)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        study = Path(folder) / "study"
+        study, copy = Path(folder) / "study", Path(folder) / "release"
         size = ("--labs", options.labs, "--scale", options.scale)
         python("-m", "pipelines", "example", study, *size)
-        pairs = [
-            (first_run(study, "--no-report"), first_run(study)) for _ in range(options.repeats)
-        ]
-        report = study / "out/latest/report.html"
+        python("-m", "pipelines", "run", study, "--no-report")
+        shutil.copytree(study / "out/latest", copy)
+        seconds = time_parts(Study.open(study), Release(copy))
+        report = copy / "report.html"
         megabytes, opening = report.stat().st_size / 1e6, seconds_to_open(report)
-    print(
-        f"Median of {options.repeats}, on {os.cpu_count()} cores at load {os.getloadavg()[0]:.1f}"
-    )
-    bare, full = (np.median(costs, axis=0) for costs in zip(*pairs, strict=True))
-    print(f"{'':20}{'clock (s)':>12}{'processor (s)':>15}{'peak (GiB)':>12}")
-    lines = {
-        "Without the report": bare,
-        "With it": full,
-        "Added": full - bare,
-        "Ratio": full / bare,
-    }
-    for name, (seconds, processor, gib) in lines.items():
-        print(f"{name:20}{seconds:12.1f}{processor:15.1f}{gib:12.2f}")
-    print(f"It may add {BUDGET_SECONDS} s on the clock to the example's run on 2 idle cores.")
+    total = sum(seconds.values())
+    print(f"{'':32}{'processor (s)':>14}{'share':>8}")
+    for part, spent in {**seconds, "All": total}.items():
+        print(f"{part:32}{spent:14.1f}{spent / total:8.0%}")
     print(f"report.html has {megabytes:.1f} MB and opens in {opening:.2f} s.")
 
 

@@ -3,10 +3,16 @@
 import base64
 import gzip
 import json
+import logging
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
 
 import polars as pl
 
+from mlv.atomic import atomically
 from mlv.report import HTML_FILE, overview
 from mlv.report.contents import Contents
 from mlv.report.figures.style import CONFIG, lab_colour, lab_shape
@@ -39,9 +45,8 @@ _TOPICS = {
 }
 
 
-def write_html(contents: Contents) -> None:
-    import vl_convert
-
+def write_html(contents: Contents, scratch: Path) -> None:
+    """Writes report.html into the release. `scratch` keeps the chart library between runs."""
     tables = contents.tables
     listed = list(_listed_tables(contents))
     figures = sorted(contents.figures, key=lambda figure: list(_TOPICS).index(figure.topic))
@@ -64,14 +69,30 @@ def write_html(contents: Contents) -> None:
         decisions=[*study.exclusions(tables), *criteria.overrides(tables)],
         sheets={visible(lab): name for lab, name in lab_file_names(tables.labs).items()},
         packed={name: _pack(text) for name, text in packed.items()},
-        vega=vl_convert.javascript_bundle(),  # type: ignore[call-arg]
+        vega=vega_script(scratch),
         scripts=[(TEMPLATES / f"{name}.js").read_text("utf-8") for name in _SCRIPTS],
     )
     (contents.release.folder / HTML_FILE).write_text(page, encoding="utf-8")
 
 
+def vega_script(scratch: Path) -> str:
+    """Returns the chart library as one script. Bundling it takes over a second, so it is kept."""
+    kept = scratch / f"vega-{version('vl-convert-python')}.js.gz"
+    with suppress(OSError, EOFError, zlib.error):  # The checksum of gzip shows any damage.
+        if script := gzip.decompress(kept.read_bytes()).decode():
+            return script
+    import vl_convert
+
+    # The bundler logs its progress as errors.
+    logging.getLogger("swc_ecma_transforms_optimization").setLevel(logging.CRITICAL)
+    script = str(vl_convert.javascript_bundle())  # type: ignore[call-arg, unused-ignore]
+    with atomically(kept) as draft:
+        draft.write_bytes(gzip.compress(script.encode(), compresslevel=1))
+    return script
+
+
 def _pack(text: str) -> str:
-    """Compressed and in base 64, where no text of a lab's can end the element that holds it."""
+    """Compresses text into base 64, where no text of a lab's can end the element that holds it."""
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
 
 
@@ -118,7 +139,7 @@ def _listed_tables(contents: Contents) -> Iterator[tuple[dict[str, object], pl.D
 
 
 def bounded_rows(tables: StudyTables, table: Table) -> tuple[pl.DataFrame, str]:
-    """The rows that the page has room for, and which those are."""
+    """Returns the rows that the page has room for, and a note on which those are."""
     keep, note = _ALWAYS_NARROWED.get(table, (pl.lit(True), ""))
     rows = tables.scan(table).filter(keep).collect()
     if rows.height > MOST_ROWS and "outcome" in rows.columns:

@@ -4,8 +4,11 @@ import re
 from collections.abc import Mapping
 from datetime import datetime
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
+
+from mlv.fingerprint import file_sha256, fingerprint
 
 if TYPE_CHECKING:
     import typst
@@ -24,11 +27,6 @@ def _fonts(*, with_system: bool) -> "typst.Fonts":
     return typst.Fonts(include_system_fonts=with_system, font_paths=[_FONTS])
 
 
-@cache
-def _source(template: str) -> bytes:
-    return (TEMPLATES / template).read_bytes()
-
-
 def typeset(
     template: str,
     content: str,
@@ -37,13 +35,14 @@ def typeset(
     images: Mapping[str, bytes] | None = None,
     made_at: datetime | None = None,
 ) -> bytes:
-    """`content` reaches the template as a string, so nothing in it is ever read as markup.
+    """Fills a Typst template and returns the PDF or PNG.
 
+    `content` reaches the template as a string, so nothing in it is ever read as markup.
     The machine's fonts are used only for scripts that those of mlv lack.
     """
     import typst
 
-    files = {"main.typ": _source(template), **(images or {})}
+    files = {"main.typ": (TEMPLATES / template).read_bytes(), **(images or {})}
     output = typst.compile(  # type: ignore[call-overload]
         files,
         font_paths=_fonts(with_system=bool(_NEEDS_OTHER_FONTS.search(content))),
@@ -54,3 +53,13 @@ def typeset(
         pdf_tags=False,  # Tagging every cell would double the time and the size.
     )
     return bytes(output)
+
+
+def svg_to_png(svg: str) -> bytes:
+    return typeset("png.typ", svg, "png")
+
+
+def png_fingerprint() -> str:
+    """Hashes all that a PNG depends on besides its SVG."""
+    files = [TEMPLATES / "png.typ", *sorted(_FONTS.iterdir())]
+    return fingerprint(version("typst"), _PNG_PIXELS_AN_INCH, [file_sha256(path) for path in files])

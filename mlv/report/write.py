@@ -1,10 +1,11 @@
 """Adds the report's files to a release."""
 
+import operator
 import shutil
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from functools import partial
 
-from mlv.fingerprint import fingerprint
+from mlv.fingerprint import code_fingerprint, fingerprint
 from mlv.release import Release
 from mlv.release.publish import Report
 from mlv.report.contents import Contents
@@ -23,25 +24,28 @@ from mlv.report.tables import StudyTables
 from mlv.study import Study
 from mlv.warehouse import Warehouse
 from mlv.workbook import write_workbook
+from mlv.workers import map_jobs
 
 WORKBOOK_FILE = "results.xlsx"
 
 
 def plan_report(study: Study, warehouse: Warehouse) -> Report:
-    """The report for `publish`, whose own fingerprint covers the tables and the settings."""
+    """Plans the report for `publish`, whose own fingerprint covers the tables and the settings."""
     narrative = read_narrative(study)
 
     def write(release: Release) -> None:
-        drawn = [draw_figures(figure_set, study, warehouse) for figure_set in FIGURE_SETS]
+        drawn = draw_figures(FIGURE_SETS, study, warehouse)
         write_report(release, study, drawn, narrative)
 
     texts = {key: part.text for key, part in narrative.items()}
-    return Report(fingerprint(drawing_fingerprint(), texts, study.catalogue.fingerprint), write)
+    made_from = code_fingerprint(), drawing_fingerprint(), texts, study.catalogue.fingerprint
+    return Report(fingerprint(*made_from), write)
 
 
 def write_report(
     release: Release, study: Study, drawn: Sequence[Drawn], narrative: dict[str, Section]
 ) -> None:
+    """Copies the figures and the narrative into the release, and has its documents written."""
     folder = release.folder
     tables = StudyTables(release.scan, release.manifest.row_counts, study.settings, study.catalogue)
     figures = [figure for figure_set in drawn for figure in figure_set.figures]
@@ -56,11 +60,10 @@ def write_report(
         if part.text:
             (folder / "narrative").mkdir(exist_ok=True)
             (folder / "narrative" / f"{key}.md").write_bytes(part.text.encode())
-    # Typst releases the interpreter, so the PDFs are set while the other files are written.
-    with ThreadPoolExecutor(2) as pool:
-        jobs = [pool.submit(document.write) for document in documents(contents)]
-        write_html(contents)
-        write_feedback(contents)
-        write_workbook(release, folder / WORKBOOK_FILE)
-        for job in jobs:
-            job.result()
+    jobs: list[Callable[[], None]] = [
+        *(document.write for document in documents(contents)),  # The longest job comes first.
+        partial(write_html, contents, study.scratch),
+        partial(write_workbook, release, folder / WORKBOOK_FILE),
+        partial(write_feedback, contents),
+    ]
+    list(map_jobs(operator.call, jobs))

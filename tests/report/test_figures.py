@@ -8,7 +8,7 @@ import pytest
 
 from mlv.report.figures import detection, horwitz, recovery, windows
 from mlv.report.figures.rows import axis_over, box_statistics, furthest, typical
-from mlv.report.figures.store import FIGURE_SETS, as_svg
+from mlv.report.figures.store import FIGURE_SETS, render
 from mlv.report.figures.style import lab_colour, lab_shape
 from mlv.stats.mdl import mdl_by_lab
 from tests.frames import measurements, rows
@@ -24,6 +24,10 @@ def layers(spec, mark):
     return layers(
         [spec[key] for key in ("vconcat", "hconcat", "concat", "layer") if key in spec], mark
     )
+
+
+def as_svg(figure):
+    return render(figure.spec)["svg"].decode()
 
 
 def lab_points(figure):

@@ -50,20 +50,24 @@ def figure(
 
 
 def layer(rows: pl.DataFrame, mark: Spec, **encoding: Spec) -> Spec:
-    """One kind of mark. It takes the columns that it encodes, and `tip` as its tooltip."""
+    """Makes a layer of one kind of mark from the columns it encodes, with `tip` as its tooltip."""
     if "tip" in rows.columns:
         encoding["tooltip"] = {"field": "tip"}
     fields = dict.fromkeys(channel["field"] for channel in encoding.values() if "field" in channel)
-    shown = rows.select(list(fields)).with_columns(pl.selectors.float().round_sig_figs(6))
-    texts = [
-        pl.Series(column.name, [None if text is None else visible(text) for text in column])
-        for column in shown.select(pl.selectors.string())
-    ]
-    return {
-        "data": {"values": shown.with_columns(texts).to_dicts()},
-        "mark": mark,
-        "encoding": encoding,
-    }
+    columns = [_plain_values(rows[name]) for name in fields]
+    values = [dict(zip(fields, row, strict=True)) for row in zip(*columns, strict=True)]
+    return {"data": {"values": values}, "mark": mark, "encoding": encoding}
+
+
+def _plain_values(column: pl.Series) -> list[object]:
+    """Lists a column's values, with numbers to six figures and control characters spelt out."""
+    values = column.to_list()
+    if column.dtype.is_float():
+        return [value and float(f"{value:.6g}") for value in values]
+    if column.dtype == pl.String:
+        shown = {text: text and visible(text) for text in set(values)}
+        return [shown[text] for text in values]
+    return values
 
 
 def quantity(field: str, **options: object) -> Spec:
@@ -77,13 +81,13 @@ def reference_lines(channel: str, values: Iterable[float], **style: object) -> S
 
 
 def by_lab(tables: StudyTables) -> Spec:
-    """Each lab's own colour and shape. Panels share one scale, so it always holds every lab."""
+    """Encodes each lab's colour and shape. Panels share one scale, so it holds every lab."""
     places = [place for place, lab in enumerate(tables.labs) if lab in tables.participants]
     return coded("lab", [visible(tables.labs[place]) for place in places], places)
 
 
 def tip(tables: StudyTables, *names: str, **numbers: str) -> pl.Expr:
-    """A tooltip: these columns of text, then each number column after its label."""
+    """Builds a tooltip: these columns of text, then each number column after its label."""
     parts = [
         *(pl.col(name).cast(pl.String) for name in names),
         *(f"{label} " + rounded(column, tables.figures) for column, label in numbers.items()),

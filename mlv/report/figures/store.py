@@ -1,20 +1,21 @@
-"""Draws the figures and keeps them under .mlv/, with the fingerprint of what they show."""
+"""Draws the figures and keeps their images under .mlv/, so that only changed ones are redrawn."""
 
 import json
-import shutil
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 from mlv.fingerprint import code_fingerprint, file_sha256, fingerprint
 from mlv.report.figures import calibration, detection, horwitz, recovery, screening, windows
 from mlv.report.figures.figure import Figure
+from mlv.report.figures.style import Spec
 from mlv.report.tables import StudyTables
-from mlv.report.typesetting import typeset
+from mlv.report.typesetting import png_fingerprint, svg_to_png
 from mlv.study import Study
 from mlv.warehouse import Warehouse
+from mlv.workers import map_jobs
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.inputs import MEASUREMENTS
 from schemas.overview import LABORATORIES
@@ -72,27 +73,75 @@ FIGURE_SETS = (
 
 @dataclass(frozen=True)
 class Drawn:
+    """A set's figures and the folder of their images. `redrawn` are those drawn just now."""
+
     folder: Path
     fingerprint: str
     figures: list[Figure]
     is_new: bool
+    redrawn: list[Figure]
 
     def image(self, figure: Figure, kind: str) -> Path:
         return self.folder / f"{figure.name}.{kind}"
 
 
+@dataclass(frozen=True)
+class _Index:
+    """What a set's folder holds. `images` has the `_image_fingerprint` of each figure."""
+
+    fingerprint: str = ""
+    figures: list[Figure] = field(default_factory=list)
+    images: dict[str, str] = field(default_factory=dict)
+
+
+@cache
 def drawing_fingerprint() -> str:
-    return fingerprint(code_fingerprint(), version("vl-convert-python"), version("typst"))
+    """Hashes all that turns a specification into images: the libraries and the fonts."""
+    return fingerprint(version("vl-convert-python"), png_fingerprint())
 
 
 def draw_figures(
-    figure_set: FigureSet, study: Study, warehouse: Warehouse, *, force: bool = False
-) -> Drawn:
-    """The set as today's stored tables give it. It is drawn again only if it is stale."""
+    figure_sets: Iterable[FigureSet], study: Study, warehouse: Warehouse, *, force: bool = False
+) -> list[Drawn]:
+    """Brings the sets' images up to date with the stored tables.
+
+    A figure is drawn if its specification changed, if an image of it is damaged or missing, or
+    with `force`.
+    """
+    sets: list[Drawn] = []
+
+    def specs() -> Iterator[Spec]:
+        # Workers draw one set while the next is specified.
+        for figure_set in figure_sets:
+            sets.append(_specify(figure_set, study, warehouse, force))
+            yield from (figure.spec for figure in sets[-1].redrawn)
+
+    images = iter(list(map_jobs(render, specs())))
+    for drawn in sets:
+        drawn.folder.mkdir(parents=True, exist_ok=True)
+        for figure in drawn.redrawn:
+            for kind, image in next(images).items():
+                drawn.image(figure, kind).write_bytes(image)
+        if drawn.is_new:
+            _write_index(drawn)
+    return sets
+
+
+def render(spec: Spec) -> dict[str, bytes]:
+    """Draws a specification in each of the image formats."""
+    import vl_convert
+
+    svg: str = vl_convert.vegalite_to_svg(spec)
+    return {"svg": svg.encode(), "png": svg_to_png(svg)}
+
+
+def _specify(figure_set: FigureSet, study: Study, warehouse: Warehouse, force: bool) -> Drawn:
+    """Works out a set's figures from the stored tables, and which of them must be drawn."""
     stored = {table.name: warehouse.stored(table) for table in figure_set.tables}
     sources = {name: record.fingerprint for name, record in stored.items() if record}
     settings = study.settings
     made_from = fingerprint(
+        code_fingerprint(),
         drawing_fingerprint(),
         sources,
         study.catalogue.fingerprint,
@@ -100,49 +149,36 @@ def draw_figures(
         settings.significant_figures,
     )
     folder = study.scratch / "figures" / figure_set.name
-    if not force and (kept := _kept(folder, made_from)) is not None:
-        return Drawn(folder, made_from, kept, is_new=False)
-    tables = StudyTables(warehouse.scan, sources, settings, study.catalogue)
-    figures = list(figure_set.draw(tables))
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
-    _save_images(figures, folder)
-    # The index comes last, so a run that is cut short leaves nothing that looks fresh.
-    index = {
-        "fingerprint": made_from,
-        "images": {path.name: file_sha256(path) for path in sorted(folder.iterdir())},
-        "figures": [vars(figure) for figure in figures],
-    }
-    (folder / _INDEX).write_text(json.dumps(index), encoding="utf-8")
-    return Drawn(folder, made_from, figures, is_new=True)
+    kept = _Index() if force else _read_index(folder)
+    figures = kept.figures
+    if is_stale := kept.fingerprint != made_from:
+        tables = StudyTables(warehouse.scan, sources, settings, study.catalogue)
+        figures = list(figure_set.draw(tables))
+    changed = [f for f in figures if kept.images.get(f.name) != _image_fingerprint(f, folder)]
+    return Drawn(folder, made_from, figures, is_stale or bool(changed), changed)
 
 
-def _kept(folder: Path, made_from: str) -> list[Figure] | None:
+def _image_fingerprint(figure: Figure, folder: Path) -> str:
+    """Hashes a figure's specification together with its images as they now are."""
+    paths = [folder / f"{figure.name}.{kind}" for kind in IMAGE_FORMATS]
+    images = [file_sha256(path) if path.is_file() else None for path in paths]
+    return fingerprint(drawing_fingerprint(), figure.spec, images)
+
+
+def _read_index(folder: Path) -> _Index:
     try:
         index = json.loads((folder / _INDEX).read_bytes())
-        if index["fingerprint"] == made_from and all(
-            file_sha256(folder / name) == sha256 for name, sha256 in index["images"].items()
-        ):
-            return [Figure(**figure) for figure in index["figures"]]
+        figures = [Figure(**figure) for figure in index["figures"]]
+        return _Index(index["fingerprint"], figures, dict(index["images"]))
     except (OSError, ValueError, KeyError, TypeError):
-        pass
-    return None
+        return _Index()
 
 
-def as_svg(figure: Figure) -> str:
-    import vl_convert
-
-    return vl_convert.vegalite_to_svg(figure.spec, allowed_base_urls=[])
-
-
-def _save_images(figures: Sequence[Figure], folder: Path) -> None:
-    # Typst releases the interpreter and Vega holds it, so one figure is rasterised while the next
-    # is laid out. A worker that wrote files would wait for the interpreter after each.
-    with ThreadPoolExecutor(2) as pool:
-        pngs = {}
-        for figure in figures:
-            svg = as_svg(figure)
-            pngs[figure.name] = pool.submit(typeset, "png.typ", svg, "png")
-            (folder / f"{figure.name}.svg").write_text(svg, encoding="utf-8")
-        for name, png in pngs.items():
-            (folder / f"{name}.png").write_bytes(png.result())
+def _write_index(drawn: Drawn) -> None:
+    """Records the set's images, and removes those of figures that it no longer has."""
+    used = {drawn.image(figure, kind) for figure in drawn.figures for kind in IMAGE_FORMATS}
+    for path in set(drawn.folder.iterdir()) - used:
+        path.unlink()
+    images = {figure.name: _image_fingerprint(figure, drawn.folder) for figure in drawn.figures}
+    index = _Index(drawn.fingerprint, drawn.figures, images)
+    (drawn.folder / _INDEX).write_text(json.dumps(index, default=vars), encoding="utf-8")

@@ -1,15 +1,19 @@
 """Section 3.6.11.2: example calculations, as `mlv explain` gives them."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 
 import polars as pl
 
 from mlv.errors import StudyError
 from mlv.explain import Explanation, explain
+from mlv.release import Release
 from mlv.report.blocks import Block, Equations, Grid, Heading, Paragraph
 from mlv.report.contents import Contents
 from mlv.report.tables import StudyTables
 from mlv.report.text import visible
+from mlv.workers import map_jobs
 from schemas import recovery
 from schemas.calibration import AVERAGE_RF_ICAL_RESULTS, ICAL_CALIBRATION
 from schemas.criteria import ACCEPTANCE_WINDOWS
@@ -52,7 +56,7 @@ def example_analyte(tables: StudyTables) -> str | None:
 
 
 def chosen_examples(tables: StudyTables) -> Iterator[tuple[str, Table, str, dict[str, str]]]:
-    """Each with its analyte. One that has no result there gives way to the first that has."""
+    """Yields each example with its analyte: the chosen one, else the first that has a result."""
     analyte = example_analyte(tables)
     for title, table, result, where in _EXAMPLES:
         rows = tables.scan(table).filter(pl.col(result).is_not_null(), **where)
@@ -62,10 +66,18 @@ def chosen_examples(tables: StudyTables) -> Iterator[tuple[str, Table, str, dict
 
 
 def example_calculations(contents: Contents) -> Iterator[Block]:
-    for title, table, analyte, where in chosen_examples(contents.tables):
-        (worked,) = explain(contents.release, table.name, analyte, where=where, limit=1)
-        yield Heading(title, 3)
-        yield from _blocks(worked)
+    """Has the workers explain each example, and returns the blocks of them all."""
+    examples = [
+        (title, table.name, analyte, where)
+        for title, table, analyte, where in chosen_examples(contents.tables)
+    ]
+    return chain.from_iterable(map_jobs(partial(_example, contents.release), examples))
+
+
+def _example(release: Release, example: tuple[str, str, str, dict[str, str]]) -> list[Block]:
+    title, table, analyte, where = example
+    (worked,) = explain(release, table, analyte, where=where, limit=1)
+    return [Heading(title, 3), *_blocks(worked)]
 
 
 def _blocks(worked: Explanation) -> Iterator[Block]:

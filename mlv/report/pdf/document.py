@@ -24,7 +24,7 @@ _PAPERS = {"letter": "us-letter", "a4": "a4"}
 
 @dataclass(frozen=True)
 class Document:
-    """A PDF that is ready to be set, as plain data. Setting it may run beside other work."""
+    """A PDF that is ready to be set, as plain data that a worker can take."""
 
     path: Path
     content: str
@@ -61,10 +61,13 @@ class Document:
 
 
 def documents(contents: Contents) -> Iterator[Document]:
+    """Yields the report, and then the forms of any labs that are not bound into it."""
     tables = contents.tables
+    examples = example_calculations(contents)  # Workers start on these meanwhile.
     is_bound_in = len(tables.participants) <= MOST_FORMS_BOUND_IN
     bound_in = list(forms(tables)) if is_bound_in else None
-    yield Document.of(PDF_FILE, contents, list(_blocks(contents, bound_in)), _cover(contents))
+    blocks = list(_blocks(contents, examples, bound_in))
+    yield Document.of(PDF_FILE, contents, blocks, _cover(contents))
     names = lab_file_names(tables.labs)
     for form in () if is_bound_in else forms(tables):
         yield Document.of(f"forms/{names[form.lab]}.pdf", contents, form.blocks)
@@ -80,7 +83,9 @@ def _cover(contents: Contents) -> dict[str, object]:
     }
 
 
-def _blocks(contents: Contents, bound_in: Sequence[Form] | None) -> Iterator[Block]:
+def _blocks(
+    contents: Contents, examples: Iterable[Block], bound_in: Sequence[Form] | None
+) -> Iterator[Block]:
     tables = contents.tables
     yield Heading("Summary", 0, new_page=True)
     yield from overview.summary(tables)
@@ -108,7 +113,7 @@ def _blocks(contents: Contents, bound_in: Sequence[Form] | None) -> Iterator[Blo
     yield from _written(contents, "study_plan")
     yield Heading("Supporting data")
     yield from _section("Raw data", 2, study.raw_data(contents))
-    yield from _section("Example calculations", 2, example_calculations(contents))
+    yield from _section("Example calculations", 2, examples)
     if bound_in is None or bound_in:
         where = "follows" if bound_in else "is a file in the folder forms of this release"
         yield Heading("Data forms", 2)
@@ -119,7 +124,7 @@ def _blocks(contents: Contents, bound_in: Sequence[Form] | None) -> Iterator[Blo
 def _section(
     title: str, level: int, blocks: Iterable[Block], new_page: bool = False
 ) -> list[Block]:
-    """A section with no data is left out."""
+    """Puts a heading over the blocks. A section with no data is left out."""
     body = list(blocks)
     return [Heading(title, level, new_page), *body] if body else []
 

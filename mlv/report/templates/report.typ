@@ -45,12 +45,15 @@
   words.replace(regex("\S{29,}"), found => found.text.clusters().join("\u{200b}"))
 }
 
-// What each column needs for its longest cells and for the longest word of its heading.
-#let needed-widths(it) = range(it.headings.len()).map(x => {
-  let cells = it.rows.map(row => row.at(x))
+// What each column needs for its longest cells, for any that could wrap, and for the longest word
+// of its heading.
+#let plain-numbers = regex("(?m)^[-–]?[0-9.,]*(\n|$)")
+#let needed-widths(it, by-column) = by-column.enumerate().map(((x, cells)) => {
   let words = it.headings.at(x).split(" ").map(strong)
-  let longest = cells.sorted(key: cell => -cell.len()).slice(0, calc.min(4, cells.len()))
-  if it.aligns.at(x) != "prose" { words += longest }
+  if it.aligns.at(x) != "prose" {
+    words += cells.sorted(key: str.len).slice(-calc.min(4, cells.len()))
+    words.push(cells.join("\n").replace(plain-numbers, ""))
+  }
   calc.min(calc.max(..words.map(word => measure(word).width)) * 1.04, 170pt)
 })
 
@@ -59,7 +62,9 @@
   let prose = range(n).filter(x => it.aligns.at(x) == "prose")
   let gap = 3.5pt
   let left-gap = x => if x > 0 and it.aligns.at(x) != "right" and it.aligns.at(x - 1) == "right" { 10pt } else { gap }
-  let needed = needed-widths(it)
+  let cells = it.rows.flatten()
+  let longest = calc.max(..cells.map(str.len))
+  let needed = needed-widths(it, array.zip(..it.rows))
   let room = page.width - 2 * side-margin - range(n).map(x => left-gap(x) + gap).sum()
   // A table that is too wide is set smaller. Prose wraps in whatever the other columns leave.
   let factor = calc.min(1, room / (needed.sum() + prose.len() * 70pt))
@@ -94,19 +99,23 @@
   head += it.headings.map(name => table.cell(inset: (y: 3pt), align: bottom, strong(name)))
   let first = if it.groups.len() > 0 { 3 } else { 2 }
   let padding = if prose.len() > 0 { 3.2pt } else if it.rows.len() > 45 { 1.65pt } else { 2.2pt }
-  let n-lines = it.rows.len() + it.rows.flatten().join().matches("\n").len()
-  let fits-a-page = prose.len() == 0 and n-lines <= 66 and calc.max(..needed) < 170pt
-  set table.cell(breakable: it.rows.flatten().any(cell => cell.len() > 600))
+  let n-lines = it.rows.len() + cells.join().matches("\n").len()
+  let wraps = prose.len() > 0 or calc.max(..needed) >= 170pt
+  let fits-a-page = not wraps and n-lines <= 66
+  // Typst lays a cell out twice unless it is told the height of the row.
+  let height = if wraps or n-lines > it.rows.len() { auto } else { measure("X").height * factor + 2 * padding }
+  set table.cell(breakable: longest > 600)
   set text(size: 7.5pt * factor)
   block(above: 13pt, below: 13pt, breakable: not fits-a-page, {
     table(
       columns: columns,
+      rows: (auto,) * first + (height,),
       align: it.aligns.map(side => if side == "right" { right } else { left }),
       stroke: none,
       inset: range(n).map(x => (left: left-gap(x), right: right-gap(x), y: padding)),
       fill: (_, y) => if y - first in it.flagged { pale } else if y >= first and calc.odd(y - first) { stripe },
       table.header(..head, table.hline(stroke: hairline)),
-      ..it.rows.flatten().map(breakable),
+      ..if longest < 29 { cells } else { cells.map(breakable) },
       table.hline(stroke: 0.8pt + ink),
     )
     if it.note != "" { v(5pt, weak: true) + small(it.note) }
