@@ -25,18 +25,18 @@ class Coded:
     def mapped(self, function: Callable[[Any], object]) -> Self:
         return replace(self, values=[function(value) for value in self.values])
 
-    def spread(self, entries: NDArray[Any]) -> NDArray[Any]:
-        """From an entry for each of `values`, one for each row."""
+    def per_row(self, entries: NDArray[Any]) -> NDArray[Any]:
+        """Expands an entry for each of `values` to one for each row."""
         of_runs = entries.take(self.codes)
         return of_runs if self.lengths is None else np.repeat(of_runs, self.lengths)
 
     def column(self, dtype: pl.DataType) -> pl.Series:
-        places = self.spread(np.arange(len(self.values), dtype=np.uint32))
+        places = self.per_row(np.arange(len(self.values), dtype=np.uint32))
         return pl.Series(self.values, dtype=dtype).gather(pl.Series(places))
 
 
 def coded(column: pl.Series) -> Coded:
-    """What describes a sample stays the same over its analytes, so such runs are coded as one."""
+    """Codes a column. A run of equal values, as over a sample's analytes, is coded once."""
     array, lengths = column.to_arrow(compat_level=pl.CompatLevel.newest()), None
     if len(array) > _FEWEST_FOR_RUNS:
         starts = np.flatnonzero(_starts_a_run(array))

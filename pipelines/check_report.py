@@ -42,7 +42,7 @@ def show_check(results: pl.DataFrame, found: pl.DataFrame, figures: int, *, ever
         .agg(pl.col("test").unique(maintain_order=True).str.join(", "), pl.len())
     )
     for index, (reason, tests, count) in enumerate(unjudged.iter_rows()):
-        say("\n" * (index == 0) + f"Not judged: {count:,} of {tests}. {reason}")
+        say(("" if index else "\n") + f"Not judged: {count:,} of {tests}. {reason}")
     if codes := ", ".join(found.filter(severity="warning")["code"].unique().sort()):
         say(f"\nThe input raised warnings ({codes}). `mlv validate` lists them.", "yellow")
 

@@ -25,7 +25,7 @@ MAX_PCT = number("max_pct", "Highest recovery", "%")
 SOURCE_FILE = text("source_file", "The file's path under exports/")
 SOURCE_SHEET = text("source_sheet", "The worksheet, for a workbook")
 SOURCE_ROW = count("source_row", "The row, as a spreadsheet numbers it")
-FATE = (
+SOURCE_AND_STATUS = (
     SOURCE_FILE.required(),
     SOURCE_SHEET,
     SOURCE_ROW.required(),

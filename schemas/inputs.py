@@ -1,13 +1,13 @@
-"""The labs' data once read: every source row, with its origin and its fate."""
+"""The labs' data once read: every source row, with its origin and its status."""
 
 from schemas.columns import (
     ANALYTE,
     CALIBRATION,
-    FATE,
     LAB,
     MATERIAL,
     MEDIUM,
     ROLE,
+    SOURCE_AND_STATUS,
     SOURCE_FILE,
     SOURCE_KEY,
     SOURCE_SHEET,
@@ -89,7 +89,7 @@ MEASUREMENTS = Table(
         text("result_as_written", "The result's cell"),
         text("unit_as_written", "The unit that the file gave"),
         *RECOVERY_COLUMNS,
-        *FATE,
+        *SOURCE_AND_STATUS,
     ),
 )
 
@@ -118,7 +118,7 @@ CALIBRATION_POINTS = Table(
         text("sample_id", "The lab's name for the standard"),
         text("level", "The lab's name for the level"),
         _ANALYTE_AS_WRITTEN,
-        *FATE,
+        *SOURCE_AND_STATUS,
     ),
 )
 
@@ -138,7 +138,7 @@ CALIBRATION_SUMMARIES = Table(
         number("sd_rf", "Standard deviation of the response factors"),
         number("rsd_pct", "Relative standard deviation of the response factors", "%"),
         number("rse_pct", "Relative standard error of the lab's fit", "%"),
-        *FATE,
+        *SOURCE_AND_STATUS,
     ),
 )
 
@@ -156,6 +156,6 @@ LIMITS_IN_FORCE = Table(
         number("existing_mdl", "The detection limit in force", ROW_UNIT),
         number("loq", "The limit of quantitation in force", ROW_UNIT),
         UNIT,
-        *FATE,
+        *SOURCE_AND_STATUS,
     ),
 )

@@ -15,9 +15,9 @@ SOURCE_ROWS = pl.Schema(
     {"source_file": pl.String(), "source_sheet": pl.String(), "source_row": pl.Int64()}
     | dict.fromkeys(("row", "change", "column", "old", "new"), pl.String())
 )
-_FATE = ("table", "lab", "status", "reason")
+_STATUS_KEY = ("table", "lab", "status", "reason")
 STATUS_COUNTS = pl.Schema(
-    dict.fromkeys(_FATE, pl.String()) | {"old": pl.Int64(), "new": pl.Int64()}
+    dict.fromkeys(_STATUS_KEY, pl.String()) | {"old": pl.Int64(), "new": pl.Int64()}
 )
 
 _EXPORTS = "exports/"
@@ -57,7 +57,7 @@ def _narrative(manifest: Manifest) -> dict[tuple[str, str], str]:
 
 
 def _flattened(settings: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, str]]:
-    """Each `[[table]]` is one setting, numbered, since their order can decide which applies."""
+    """Flattens settings. Each `[[table]]` is numbered, since order can decide which applies."""
     for key, value in settings.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{within}{key}.")
@@ -70,7 +70,7 @@ def _flattened(settings: Mapping[str, Any], within: str = "") -> Iterator[tuple[
 
 
 def changed_source_rows(old: Release, new: Release, tables: Sequence[str]) -> pl.DataFrame:
-    """Within files that both releases read. A row that only moved up or down has not changed."""
+    """Finds the changed rows of files that both releases read. One that only moved is the same."""
     before, after = old.manifest.inputs, new.manifest.inputs
     files = [
         name.removeprefix(_EXPORTS)
@@ -104,13 +104,13 @@ def _changes_in_file(old: pl.DataFrame, new: pl.DataFrame) -> Iterator[pl.DataFr
 
 
 def changed_status_counts(old: Release, new: Release, tables: Sequence[str]) -> pl.DataFrame:
-    """How many of each lab's rows were used, excluded and so on, where that changed."""
+    """Counts each lab's rows that were used, excluded and so on, where that changed."""
 
     def counts(release: Release, name: str) -> pl.DataFrame:
-        empty = pl.DataFrame(schema=STATUS_COUNTS).select(*_FATE, name)
+        empty = pl.DataFrame(schema=STATUS_COUNTS).select(*_STATUS_KEY, name)
         per_table = (
             release.scan(table)
-            .group_by(_FATE[1:])
+            .group_by(_STATUS_KEY[1:])
             .agg(pl.len().cast(pl.Int64).alias(name))
             .select(pl.lit(table).alias("table"), pl.all())
             .collect(engine="streaming")
@@ -120,8 +120,8 @@ def changed_status_counts(old: Release, new: Release, tables: Sequence[str]) -> 
 
     return (
         counts(old, "old")
-        .join(counts(new, "new"), on=_FATE, how="full", coalesce=True, nulls_equal=True)
+        .join(counts(new, "new"), on=_STATUS_KEY, how="full", coalesce=True, nulls_equal=True)
         .with_columns(pl.col("old", "new").fill_null(0))
         .filter(pl.col("old") != pl.col("new"))
-        .sort(_FATE)
+        .sort(_STATUS_KEY)
     )

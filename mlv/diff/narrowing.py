@@ -13,7 +13,7 @@ from mlv.release.tables import release_tables
 
 
 def narrowed(diff: ReleaseDiff, table: str | None, analyte: str | None) -> tuple[ReleaseDiff, str]:
-    """Also says what it was narrowed to. The causes stay whole."""
+    """Narrows a comparison, and says to what. The causes stay whole."""
     wanted = {}
     if table is not None:
         wanted["table"] = _in_either(diff, lambda release: find_table(release, table).name)

@@ -39,18 +39,7 @@ _ROWS = _PLACE | _texts("change", "verdict")
 
 @dataclass(frozen=True)
 class ReleaseDiff:
-    """Each frame has one row per change. `row` is a row's key in words.
-
-    - `causes`: files, settings and software (`kind`, `name`, `change`, `old`, `new`).
-    - `source_rows`: cells and rows that differ within a changed file.
-    - `status_counts`: how many of a lab's rows have each status and reason.
-    - `layout`: tables and columns that only one release has, and so were not compared.
-    - `values`: numbers, largest relative change first. `kind` is `limit`, `pooled`, `lab` or
-      `evidence`. Those with no `change_pct` lead: they came, went, left zero or changed unit.
-    - `texts`: other cells. `kind` is `verdict` or `text`.
-    - `rows`: rows of result tables that were added or removed, with their `verdict` if any.
-    - `findings`: findings that were added or removed.
-    """
+    """How two releases differ. A frame has a row per change, whose `row` is a key in words."""
 
     old: Release
     new: Release
@@ -65,7 +54,10 @@ class ReleaseDiff:
 
 
 def diff_releases(old: Release, new: Release) -> ReleaseDiff:
-    """Values are compared at full precision, so no change is too small to be listed."""
+    """Compares two releases.
+
+    Values are compared at full precision, so no change is too small to be listed.
+    """
     with damage_explained(old, new):
         return _diff(old, new)
 
@@ -108,7 +100,10 @@ def _diff(old: Release, new: Release) -> ReleaseDiff:
 
 
 def _compare_results(old: pl.DataFrame, new: pl.DataFrame, key: list[str]) -> Compared:
-    """A verdict's `subject` ends in its row number, which a row added above it changes."""
+    """Compares a result table's rows.
+
+    A verdict's `subject` ends in its row number, which a row added above it changes.
+    """
     if "subject" not in key:
         return compare(old, new, key, ignore=["source_row"])
     bare = pl.col("subject").str.replace(r", row \d+\)$", ")")

@@ -11,7 +11,10 @@ _NTH = "_nth"
 
 @dataclass(frozen=True)
 class Compared:
-    """`pairs` holds the rows that changed: the old columns, and the new ones ending in `NEW`."""
+    """The differences between two versions of a table.
+
+    `pairs` holds the rows that changed: the old columns, and the new ones ending in `NEW`.
+    """
 
     pairs: pl.DataFrame
     removed: pl.DataFrame
@@ -25,7 +28,7 @@ class Compared:
 def compare(
     old: pl.DataFrame, new: pl.DataFrame, key: Sequence[str], ignore: Sequence[str] = ()
 ) -> Compared:
-    """Over the columns that both have. A key that does not tell rows apart pairs none of them."""
+    """Compares the columns that both have. A key that does not tell rows apart pairs none."""
     old, new = _alike(old, new)
     content = [name for name in old.columns if name not in ignore]
     key = [name for name in key if name in content]
@@ -61,7 +64,7 @@ def _alike(old: pl.DataFrame, new: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataF
 
 
 def _without(rows: pl.DataFrame, others: pl.DataFrame, content: Sequence[str]) -> pl.DataFrame:
-    """Each of the others cancels one row that equals it."""
+    """Removes one equal row for each of the others."""
     nth = pl.int_range(pl.len()).over(content).alias(_NTH)
     return (
         rows.with_columns(nth)
@@ -81,6 +84,6 @@ def as_text(name: str) -> pl.Expr:
 
 
 def label(key: Sequence[str]) -> pl.Expr:
-    """A row's key in words: `matrix WW, analyte PFOA`."""
+    """Puts a row's key in words: `matrix WW, analyte PFOA`."""
     parts = [f"{name} " + as_text(name) for name in key] or [pl.lit("")]
     return pl.concat_str(parts, separator=", ", ignore_nulls=True)

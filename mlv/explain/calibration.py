@@ -15,7 +15,7 @@ _SUMMARY_COLUMNS = ("calibration", "n_points", "mean_rf", "sd_rf", "rsd_pct")
 
 
 def calibration_sources(case: Case, curves: pl.DataFrame, **key: object) -> list[Sources]:
-    """The points and the summaries behind these rows of `ICAL_calibration`."""
+    """Finds the points and the summaries behind these rows of `ICAL_calibration`."""
     points = case.read(CALIBRATION_POINTS).filter(having(**key))
     summaries = case.read(CALIBRATION_SUMMARIES).filter(having(**key))
     factors = response_factors(points).drop_nulls("rf").join(curves, on=CURVE, how="semi")
@@ -73,7 +73,7 @@ def lab_calibration(case: Case) -> Working:
 
 
 def pooled_calibrations(case: Case) -> tuple[pl.DataFrame, Listing]:
-    """The calibrations that have an RSD, and each one's share."""
+    """Lists the calibrations that have an RSD, and each one's share."""
     n, rsd = pl.col("n_points"), pl.col("rsd_pct")
     curves = case.read(ICAL_CALIBRATION).filter(rsd.is_not_null(), n > 1)
     shares = curves.select(

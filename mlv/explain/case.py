@@ -65,7 +65,7 @@ def matching(key: Mapping[str, object]) -> pl.Expr:
 
 
 def cell(value: object, figures: int) -> str:
-    """A value as text. Rounding neither appends zeros nor puts them in place of whole digits."""
+    """Writes a value as text. Rounding neither appends zeros nor replaces whole digits."""
     if isinstance(value, list):
         return ", ".join(cell(item, figures) for item in value)
     if isinstance(value, bool):
@@ -87,7 +87,7 @@ class Case:
     _remembered: dict[tuple[str, object], Any] = field(default_factory=dict)
 
     def remembered(self, name: str, make: Callable[[], _T]) -> _T:
-        """Made once for all the rows of an analyte."""
+        """Calls `make` once for all the rows of an analyte."""
         key = (name, self.row.get("analyte"))
         if key not in self._remembered:
             self._remembered[key] = make()
@@ -96,7 +96,7 @@ class Case:
 
     @property
     def settings(self) -> Settings:
-        """Those of the release, as far as calculations ask for them."""
+        """The release's settings, as far as calculations ask for them."""
         known = Settings.model_fields.keys() - ReadingSettings.model_fields.keys()
         given = {key: v for key, v in self.release.manifest.settings.items() if key in known}
         try:
@@ -111,11 +111,11 @@ class Case:
         return replace(self, row={**self.row, **more})
 
     def key(self, *names: str) -> dict[str, Any]:
-        """The row's values of those of these columns that it has."""
+        """Gives the row's values of those of these columns that it has."""
         return {name: self.row[name] for name in names if name in self.row}
 
     def read(self, table: Table, **key: object) -> pl.DataFrame:
-        """The table's rows for this analyte. Those of an input table are numbered in `ROW_ID`."""
+        """Reads the table's rows for this analyte. An input table's are numbered in `ROW_ID`."""
         analyte = self.row.get("analyte") if "analyte" in table.schema else None
         return self.remembered(table.name, lambda: self._load(table, analyte)).filter(matching(key))
 
@@ -135,7 +135,7 @@ class Case:
         return frame
 
     def equation(self, name: str, template: str = "", note: str = "", **more: Any) -> Equation:
-        """`{column}` in the template stands for the row's value, or for one of `more`."""
+        """Writes out an equation. `{column}` stands for the row's value, or for one of `more`."""
         values = {**self.row, **more}
         value = values[name]
         symbols = {
@@ -147,12 +147,12 @@ class Case:
         return Equation(name, template.format_map(symbols), numbers, result.strip(), value, note)
 
     def total(self, term: str, rows: pl.DataFrame, **more: Any) -> Series:
-        """The sum of a term over rows. Rows that lack one of its values add nothing."""
+        """Writes out the sum of a term over rows. Rows that lack one of its values add nothing."""
         symbols, numbers = self._terms(term, rows, " + ", more)
         return Series(f"sum({symbols})", numbers and f"({numbers})")
 
     def each(self, term: str, rows: pl.DataFrame) -> Series:
-        """The arguments of a `max` or the like."""
+        """Writes out the arguments of a `max` or the like."""
         return Series(*self._terms(term, rows, ", ", {}))
 
     def _terms(
@@ -184,7 +184,7 @@ class Case:
         return (self.row.get("unit") if unit == ROW_UNIT else unit) or ""
 
     def mean_and_sd(self, mean: str, sd: str, n: str, values: pl.Series) -> list[Equation]:
-        """The row's mean and SD of some values, whose series is named for what they are."""
+        """Writes out the row's mean and SD of some values, whose series is named for them."""
         rows, x = values.to_frame(), f"{{{values.name}}}"
         squares = self.total(f"({x} - {{{mean}}})^2", rows, **{mean: self.row[mean]})
         return [
@@ -195,7 +195,7 @@ class Case:
     def listing(
         self, title: str, rows: pl.DataFrame, most: int = _MOST_ROWS, figures: int | None = None
     ) -> Listing:
-        """Columns that are empty throughout are dropped."""
+        """Makes a small table of rows, without the columns that are empty throughout."""
         rows = rows.select(column.name for column in rows if column.null_count() < rows.height)
         shown = rows if self.every_row else rows.head(most)
         cells = (
@@ -209,5 +209,5 @@ def _fields(template: str) -> list[str]:
 
 
 def share_pct(term: pl.Expr) -> pl.Expr:
-    """Each row's part in the sum of a term."""
+    """Computes each row's percentage of the sum of a term."""
     return pl.when(term.sum() > 0).then(100 * term / term.sum()).round(1)

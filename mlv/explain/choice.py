@@ -13,7 +13,7 @@ from schemas.table import Table
 def find_rows(
     release: Release, table: Table, analyte: str | None, where: Mapping[str, str]
 ) -> pl.LazyFrame:
-    """The rows that match. Those that most readers want come first."""
+    """Finds the rows that match. Those that most readers want come first."""
     if not release.manifest.row_counts[table.name]:
         raise StudyError(f"{table.name} has no rows in release {release.manifest.release}.")
     rows = release.scan(table)

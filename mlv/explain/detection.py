@@ -25,7 +25,7 @@ _BLANK_RULES = {
 
 
 def mdl_equations(case: Case, spikes: pl.DataFrame, blanks: pl.DataFrame) -> list[Equation]:
-    """For a row with the columns that `detection_limits` gives."""
+    """Writes out the MDL of a row with the columns that `detection_limits` gives."""
     row, rule = case.row, case.row["blank_rule"]
     same = "The spikes are all equal, so they give no limit." if row["spike_sd"] == 0 else ""
     equations = [
@@ -113,7 +113,7 @@ def pooled_mdl(case: Case) -> Working:
 
 
 def mdl_sources(case: Case) -> Sources:
-    """The rows behind the pooled MDL of the row's matrix."""
+    """Finds the rows behind the pooled MDL of the row's matrix."""
     labs = case.read(MDL_LAB_RESULTS, matrix=case.row["matrix"])
     if _SPIKES_ALONE in labs["blank_rule"]:
         last = case.read(MDL_ROUNDS, matrix=case.row["matrix"], is_last=True)

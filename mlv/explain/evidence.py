@@ -41,7 +41,7 @@ def window_evidence(case: Case) -> Working:
             "lab",
             "judged",
             undetected,
-            failing=pl.col("outside").list.len() + undetected * undetected_fails,
+            failing=pl.col("outside").list.len() + (undetected if undetected_fails else 0),
             values_outside="outside" if case.every_row else pl.col("outside").list.head(6),
         )
         .sort("lab")

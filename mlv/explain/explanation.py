@@ -5,10 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Equation:
-    """`name = formula = numbers = result`. Any of the middle two may be empty.
-
-    `name` is the table's column where there is one, and `value` what the release stores in it.
-    """
+    """One step, `name = formula = numbers = result`. Either of the middle two may be empty."""
 
     name: str
     formula: str

@@ -13,7 +13,7 @@ _SHARED = r"(?s)^(.*) This holds for \d+ analytes: (.*)\.$"
 
 
 def findings_listing(case: Case, working: Working) -> Listing:
-    """Those on the rows that counted, and those that the row's tables raised on its subject."""
+    """Lists the findings on the rows that counted, and those on the row's own subject."""
     try:
         found = FINDINGS.pad(case.about(FINDINGS, {}).read(FINDINGS))
     except OtherLayoutError:
@@ -41,7 +41,7 @@ def findings_listing(case: Case, working: Working) -> Listing:
 
 
 def _naming(found: pl.DataFrame, case: Case, *names: str) -> pl.DataFrame:
-    """Findings that name the row's value in each of these columns, or none."""
+    """Selects findings that name the row's value in each of these columns, or none."""
     for name, value in case.key(*names).items():
         if value is not None:
             found = found.filter(pl.col(name).is_null() | (pl.col(name) == value))

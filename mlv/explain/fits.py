@@ -15,7 +15,7 @@ _WEIGHTS = {"none": "1", "1/x": "1/{x}", "1/x2": "1/{x}^2"}
 
 
 def curve_sources(case: Case, **key: object) -> Sources:
-    """The points of a lab's calibrations, or of those that `key` names."""
+    """Finds the points of a lab's calibrations, or of those that `key` names."""
     points = case.read(CALIBRATION_POINTS).filter(having(**key))
     why = (
         pl.when(pl.col("concentration") == 0)

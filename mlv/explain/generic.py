@@ -20,7 +20,7 @@ _OF_A_ROW = (
 
 
 def meanings(case: Case, first: str = "") -> Listing:
-    """The row's values, each with its unit and meaning, from the column `first` on."""
+    """Lists the row's values, each with its unit and meaning, from the column `first` on."""
     start = case.table.schema.names().index(first) if first in case.table.schema else 0
     rows = tuple(
         (
@@ -65,7 +65,7 @@ def _subject(case: Case, table: Table, *names: str) -> dict[str, object]:
 
 
 def source_row(case: Case, file: str, number: int) -> list[Listing]:
-    """The row as it was read, from whichever input table it went to."""
+    """Shows the row as it was read, from whichever input table it went to."""
     listings = []
     for table in (MEASUREMENTS, CALIBRATION_POINTS, CALIBRATION_SUMMARIES, LIMITS_IN_FORCE):
         key = _subject(case, table, "lab", "analyte", "source_sheet", "sample_id")
@@ -78,7 +78,7 @@ def source_row(case: Case, file: str, number: int) -> list[Listing]:
 
 
 def on_same_subject(case: Case, sample_types: Sequence[str] | None = None) -> list[Listing]:
-    """The input rows that share the row's analyte, lab and so on."""
+    """Finds the input rows that share the row's analyte, lab and so on."""
     table = CALIBRATION_POINTS if "calibration" in case.row else MEASUREMENTS
     key = _subject(case, table, "analyte", "lab", "calibration", "material")
     by = [name for name in ("sample_type", "status", "reason") if name in table.schema]

@@ -32,7 +32,7 @@ POOLED: dict[str, tuple[str, Table]] = {
 
 
 def recovery_sources(case: Case, test: str, matrix: str | None, **key: Any) -> Sources:
-    """The rows of a test in a matrix or medium. `key` may name a lab, material and spike level."""
+    """Finds a test's rows in a matrix or medium. `key` may name a lab, material and level."""
     if "material" not in key and key.get("spike_level") == ALL_LEVELS:
         del key["spike_level"]
     sample_types = QC_TESTS[test].sample_types if test in RECOVERY_TESTS else [test]
@@ -101,7 +101,7 @@ def pooled_recovery(case: Case) -> Working:
 
 
 def pooling(case: Case, labs: pl.DataFrame, mean: str) -> tuple[list[Equation], Listing]:
-    """The stored mean, sb and sw, from labs' `lab_n`, `lab_mean` and `lab_sd`."""
+    """Writes out the stored mean, sb and sw, from labs' `lab_n`, `lab_mean` and `lab_sd`."""
     centre = case.row[mean]
     between = case.total(f"({{lab_mean}} - {{{mean}}})^2", labs, **{mean: centre})
     equations = [
@@ -133,7 +133,7 @@ def combined(case: Case, weight: str, name: str = "sc", **more: Any) -> Equation
 
 
 def first_recovery(case: Case, used: pl.DataFrame) -> list[Equation]:
-    """How a recovery is had, shown on the first row of each kind."""
+    """Writes out the recovery of the first row of each kind."""
     firsts = used.unique("recovery_source", keep="first", maintain_order=True)
     return [
         row_recovery(case.about(MEASUREMENTS, row), "For example {}, row {}.")
@@ -151,7 +151,7 @@ def row_recovery(case: Case, place: str = "") -> Equation:
 
 
 def measurement(case: Case) -> Working:
-    """One source row, and its recovery if it has one."""
+    """Explains one source row, and its recovery if it has one."""
     working = Working(details=[meanings(case)])
     if case.row["used_recovery_pct"] is not None:
         working.equations.append(row_recovery(case))
@@ -160,7 +160,7 @@ def measurement(case: Case) -> Working:
 
 
 def backgrounds(case: Case, used: pl.DataFrame) -> list[Listing]:
-    """The UNSPIKED rows whose mean was taken off these results."""
+    """Lists the UNSPIKED rows whose mean was taken off these results."""
     same = ["lab", "matrix", "material"]
     corrected = used.filter(
         pl.col("native").is_null(),

@@ -17,7 +17,7 @@ from schemas.verification import MDL_ROUNDS
 
 
 def round_sources(case: Case, rounds: pl.DataFrame) -> Sources:
-    """The spikes of these rows of `MDL_rounds`, and of the rounds that are pooled with them."""
+    """Finds the spikes of these rows of `MDL_rounds`, and of the rounds pooled with them."""
     on = [*GROUP, "round"]
     earlier = rounds.filter("pooled").with_columns(pl.col("round") - 1)
     spikes = in_rounds(mdl_samples(case.read(MEASUREMENTS))[0]).cast({"round": pl.Int64})
@@ -77,7 +77,7 @@ def _against(case: Case, before: Mapping[str, Any]) -> list[Equation]:
 
 
 def last_round(case: Case) -> Working:
-    """For a row of `MDL_lab_results`, which takes its MDL from that round."""
+    """Explains a row of `MDL_lab_results` that takes its MDL from the last round."""
     last = case.read(MDL_ROUNDS, **case.key("matrix", "lab"), is_last=True).row(0, named=True)
     working = mdl_round(case.about(MDL_ROUNDS, last))
     if last["withheld"]:

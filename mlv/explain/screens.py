@@ -81,7 +81,9 @@ def _on_means(case: Case, labs: pl.DataFrame) -> list[Equation]:
     among = moments(labs.with_columns(all=0), ["all"], "lab_mean").row(0, named=True)
     own = labs.filter(lab=case.row["lab"])["lab_mean"].first()
     case = case.knowing(mean_of_means=among["mean"], sd_of_means=among["sd"], lab_mean=own)
-    deviation = "abs" * (case.row["statistic"] == "grubbs") + "({lab_mean} - {mean_of_means})"
+    deviation = "({lab_mean} - {mean_of_means})"
+    if case.row["statistic"] == "grubbs":
+        deviation = f"abs{deviation}"
     return [
         *case.mean_and_sd("mean_of_means", "sd_of_means", "n_labs", labs["lab_mean"]),
         case.equation("value", f"{deviation} / {{sd_of_means}}"),

@@ -18,7 +18,7 @@ _EVERY_DIGIT = 15
 
 
 def in_scope(matrix: str | None) -> pl.Expr:
-    """Rows of a matrix, shared ones included, or of all the matrices of a medium."""
+    """Selects rows of a matrix, shared ones included, or of all the matrices of a medium."""
     if matrix is None:
         return pl.lit(True)
     listed = pl.col("matrix").str.split(SHARED_MATRIX_SEPARATOR).list.contains(matrix)
@@ -28,7 +28,7 @@ def in_scope(matrix: str | None) -> pl.Expr:
 
 
 def having(**key: object) -> pl.Expr:
-    """Rows with these values, and rows set aside before it was known whether they had them."""
+    """Selects rows with these values, and rows set aside before their values were known."""
     tests = (
         _or_unknown(pl.col(name).eq_missing(pl.lit(value)), name) for name, value in key.items()
     )
@@ -42,13 +42,13 @@ def _or_unknown(test: pl.Expr, column: str) -> pl.Expr:
 
 
 def measured(case: Case, sample_types: Sequence[str], *tests: pl.Expr) -> pl.DataFrame:
-    """The analyte's rows of these sample types, whatever their status."""
+    """Reads the analyte's rows of these sample types, whatever their status."""
     is_type = _or_unknown(pl.col("sample_type").is_in(sample_types), "sample_type")
     return case.read(MEASUREMENTS).filter(is_type, *tests)
 
 
 def miscount(found: int, stored: int, what: str) -> list[str]:
-    """A note if the rows selected today are not as many as the release counted."""
+    """Gives a note if the rows selected today are not as many as the release counted."""
     if found == stored:
         return []
     return [
@@ -58,7 +58,7 @@ def miscount(found: int, stored: int, what: str) -> list[str]:
 
 
 def together(parts: Sequence[Sources]) -> list[Sources]:
-    """Selections from one table as one, so that a row used by any is not also left out."""
+    """Merges selections from one table, so that a row used by any is not also left out."""
     if not parts:
         return []
     used = pl.concat([part.used for part in parts], how="diagonal_relaxed")
@@ -67,7 +67,7 @@ def together(parts: Sequence[Sources]) -> list[Sources]:
 
 
 def source_listings(case: Case, parts: Sequence[Sources]) -> tuple[Listing, Listing, Listing]:
-    """The rows that counted, by file and one by one, and those that were left out."""
+    """Lists the rows that counted, by file and one by one, and those that were left out."""
     used = [part.used.unique(ROW_ID).sort(ROW_ID) for part in parts]
     rows = _together(
         frame.select("lab", *SOURCE_KEY, *part.columns)
@@ -90,7 +90,7 @@ def _together(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 
 def _one_by_one(rows: pl.DataFrame) -> pl.DataFrame:
-    """What all rows share is in the listing of files already."""
+    """Lists source rows singly, without what the listing of files already says of them all."""
     same = [name for name in _FILE if rows[name].n_unique() == 1]
     names = {"source_file": "file", "source_sheet": "sheet", "source_row": "row"}
     return rows.drop(same).rename(names, strict=False)
@@ -133,7 +133,7 @@ def by_file(case: Case, rows: pl.DataFrame, *more: str) -> pl.DataFrame:
 
 
 def _spans(numbers: Sequence[int], most: int | None) -> str:
-    """2, 3, 4, 9 as `2-4, 9`."""
+    """Writes 2, 3, 4, 9 as `2-4, 9`."""
     runs = [
         [number for _, number in run]
         for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])

@@ -80,7 +80,7 @@ def explain(
     every_row: bool = False,
     figures: int | None = None,
 ) -> list[Explanation]:
-    """The worked calculation of each row of a table that matches, read from the release alone.
+    """Works out each row of a table that matches, from the release alone.
 
     `analyte` may be any name that the method's catalogue knows. `where` narrows by other columns,
     as in `{"matrix": "WW", "lab": "3"}`. Final windows and whole media come first, and `limit`

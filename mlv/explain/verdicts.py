@@ -39,7 +39,7 @@ def verdict(case: Case) -> Working:
 
 
 def _judged_fit(case: Case, subject: str) -> dict[str, object] | None:
-    """A subject starts with its calibration's name, and then its peak's."""
+    """Finds a verdict's fit. Its subject starts with the calibration's name, then the peak's."""
     name = pl.concat_str("calibration", "peak " + pl.col("peak"), separator=", ", ignore_nulls=True)
     found = (
         case.read(ICAL_FITS, lab=case.row["lab"], selected=True)
@@ -50,7 +50,7 @@ def _judged_fit(case: Case, subject: str) -> dict[str, object] | None:
 
 
 def curve(case: Case) -> Working:
-    """For a row of `ICAL_curves`."""
+    """Explains a row of `ICAL_curves`."""
     working = declared(case)
     working.sources.append(fits.curve_sources(case, **case.key("lab", "calibration")))
     return working

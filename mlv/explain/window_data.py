@@ -24,7 +24,7 @@ from schemas.overview import LABORATORIES
 
 @dataclass(frozen=True)
 class WindowData:
-    """`sets` are the window's own, in the order of `batch.members`."""
+    """One window and its own `sets`, in the order of `batch.members`."""
 
     design: Design
     batch: Batch
@@ -49,7 +49,7 @@ def window_data(case: Case) -> WindowData:
 
 
 def _design(case: Case) -> Design:
-    """Of this analyte alone. No window depends on another analyte's results."""
+    """Designs this analyte's windows alone. No window depends on another analyte's results."""
     settings = case.settings
     try:
         return design_windows(
@@ -65,7 +65,7 @@ def _design(case: Case) -> Design:
 
 
 def set_sources(case: Case, sets: pl.DataFrame) -> list[Sources]:
-    """The source rows of some sets, beside the rest of their tests' rows in the same place."""
+    """Finds the source rows of some sets, beside their tests' other rows in the same place."""
     tests = sets["test"].unique().sort().to_list()
     if tests == ["ICAL"]:
         return calibration_sources(case, pooled_calibrations(case)[0])

@@ -12,7 +12,7 @@ from mlv.stats.mdl import CONFIDENCE, ML_FACTOR
 from mlv.windows.formulas import IPR_REPLICATES, MAX_CALIBRATION_RSD_PCT, PROTOCOL_ALPHA
 from mlv.windows.multipliers import INTERLAB_VARIANCE_RATIO
 from mlv.windows.percentiles import STEP_PCT, TAIL, TIGHTEST
-from schemas.criteria import DETECTED
+from schemas.criteria import DETECTED, POOLED_QC_RESULTS
 
 _PROTOCOL_DF = {"initial_recovery": "{n_labs}", "matrix_recovery": "{n_labs} + 2"}
 _IN_SETS = ("calibration", "verification", "duplicate_precision")
@@ -35,7 +35,14 @@ def window(case: Case) -> Working:
     else:
         _over_labs(case, data, working, basis)
     working.notes += [f"In words: {row['formula']}."]
-    working.notes += [row["note"]] if row["note"] not in (None, DETECTED) else []
+    if row["note"] not in (None, DETECTED):
+        working.notes.append(row["note"])
+    table, matrix = data.batch.windows.select("pooled_table", "pooled_matrix").row(0)
+    if row["scale"] == "log":
+        table, matrix = POOLED_QC_RESULTS.name, row["matrix"]
+    if table and POOLED_QC_RESULTS.name in case.release.manifest.row_counts:
+        place = f", matrix {matrix}" if matrix else ""
+        working.notes.append(f"Its pooled statistics are read from {table}{place}.")
     working.notes += miscount(int(data.sets["n_results"].sum()), row["n_results"], "results")
     if working.sources and data.sets["test"][0] not in ("ICAL", "MDL"):
         working.notes += miscount(
@@ -244,7 +251,7 @@ def _percentiles(case: Case, data: WindowData, working: Working) -> None:
 
 
 def failure_rate(case: Case) -> float | None:
-    """The alpha that the window was built with. An override wipes a widened one from the row."""
+    """Gives the alpha that the window was built with. An override wipes a widened one."""
     if case.row["nominal_failure_pct"] is not None:
         return float(case.row["nominal_failure_pct"] / 100)
     widened = case.row["basis"] == "final" and case.settings.simultaneous_failure_pct is not None
@@ -269,7 +276,7 @@ def _two_sided(case: Case) -> list[Equation]:
 
 
 def _limits(case: Case, lower: str, upper: str, third: float | None = None) -> list[Equation]:
-    """The limits by these templates, unless study.toml replaced them or the lower is `detected`."""
+    """Writes out the limits, unless study.toml replaced them or the lower is `detected`."""
     row, data, equations = case.row, window_data(case), []
     if third is not None:
         upper = f"max({upper}, {{third_of_compliance}})" if upper else "{third_of_compliance}"

@@ -28,12 +28,12 @@ def _power_of_ten(
 
 
 def unit_factor(unit: pl.Expr, target: pl.Expr) -> pl.Expr:
-    """What turns a value in `unit` into one in `target`. Null if they are of different kinds."""
+    """Gives the factor from `unit` to `target`, or null if they are of different kinds."""
     return _power_of_ten(power_between, unit, target)
 
 
 def extract_factor(unit: pl.Expr, target: pl.Expr) -> pl.Expr:
-    """The same for a solution that holds 1 mL or 1 g of sample in each mL."""
+    """Gives that factor for a solution that holds 1 mL or 1 g of sample in each mL."""
     return _power_of_ten(_power_from_extract, unit, target)
 
 

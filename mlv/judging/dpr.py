@@ -95,7 +95,7 @@ def dpr_verdicts(
     limits: pl.DataFrame,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> pl.DataFrame:
-    """`DPR_verdicts`, with `MDL_lab_results`, `Storage_stability` and `Limits_in_force`."""
+    """Makes `DPR_verdicts`, with `MDL_lab_results`, `Storage_stability` and `Limits_in_force`."""
     rows = counted(measurements, *DPR_SAMPLE_TYPES).filter(role="target")
     spikes = per_matrix(rows.filter(sample_type="MDL_SPIKE"))
     fortified = per_matrix(rows.filter(pl.col("sample_type").is_in(MATRIX_SPIKES)))
@@ -135,7 +135,7 @@ def dpr_verdicts(
 
 
 def _replicates(rows: pl.DataFrame, study: str, scattered: str) -> Sequence[pl.DataFrame]:
-    """At each spike level: the number of replicates, each one's recovery, and their RSD."""
+    """Judges each spike level's number of replicates, each one's recovery, and their RSD."""
     amount = pl.concat_str(
         shown(pl.col("spike").median().over(*GROUP, "level")), "unit", separator=" "
     )
@@ -174,7 +174,7 @@ def _validation_levels(fortified: pl.DataFrame, missing: pl.DataFrame) -> pl.Dat
 
 
 def _extraction_sets(rows: pl.DataFrame) -> pl.DataFrame:
-    """A set is a `batch` that holds FIELD or UNSPIKED samples."""
+    """Judges the QC of each extraction set: a `batch` that holds FIELD or UNSPIKED samples."""
     sample = pl.concat_str(
         "sample_type",
         pl.coalesce("sample_id", pl.concat_str("source_file", "source_row", separator=":")),

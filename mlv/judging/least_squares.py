@@ -31,7 +31,7 @@ class Curves:
     def total(self, per_point: Floats) -> Floats:
         return np.add.reduceat(per_point, self.first)
 
-    def spread(self, per_curve: Floats) -> Floats:
+    def repeat(self, per_curve: Floats) -> Floats:
         return np.repeat(per_curve, self.sizes)
 
 
@@ -49,13 +49,13 @@ class Polynomials:
 
 
 def average_response(curves: Curves) -> Polynomials:
-    """c1 = mean(y / x). It is no regression, so it has no r."""
+    """Fits c1 = mean(y / x). It is no regression, so it has no r."""
     c1 = curves.total(curves.y / curves.x) / curves.sizes
     return Polynomials(np.zeros_like(c1), c1, np.zeros_like(c1), np.full_like(c1, np.nan))
 
 
 def through_origin(curves: Curves, w: Floats) -> Polynomials:
-    """c1 = sum(w x y) / sum(w x^2). r is taken about zero, as NIST takes it."""
+    """Fits c1 = sum(w x y) / sum(w x^2). r is taken about zero, as NIST takes it."""
     x, y = curves.x, curves.y
     sxy, sxx, syy = curves.total(w * x * y), curves.total(w * x * x), curves.total(w * y * y)
     zero = np.zeros_like(sxy)
@@ -63,27 +63,27 @@ def through_origin(curves: Curves, w: Floats) -> Polynomials:
 
 
 def regression(curves: Curves, w: Floats, *, quadratic: bool = False) -> Polynomials:
-    """Minimises sum(w (y - c0 - c1 x - c2 x^2)^2). r^2 is the explained share of sum(w dy^2).
+    """Minimises sum(w (y - c0 - c1 x - c2 x^2)^2). r^2 is the explained part of sum(w dy^2).
 
     y is projected on 1, u = x - mean x, and the part of u^2 orthogonal to both. Unlike the normal
     equations, this keeps its digits over a wide range of x.
     """
-    total, spread = curves.total, curves.spread
+    total, repeat = curves.total, curves.repeat
     weight = total(w)
     mean_x = total(w * curves.x) / weight
     # About the first response, so that equal responses give a slope of exactly zero.
     first_y = curves.y[curves.first]
-    mean_y = first_y + total(w * (curves.y - spread(first_y))) / weight
-    u, dy = curves.x - spread(mean_x), curves.y - spread(mean_y)
+    mean_y = first_y + total(w * (curves.y - repeat(first_y))) / weight
+    u, dy = curves.x - repeat(mean_x), curves.y - repeat(mean_y)
     suu, syy = total(w * u * u), total(w * dy * dy)
     b1 = total(w * u * dy) / suu
     explained = b1 * b1 * suu
     c0, c1, c2 = mean_y - b1 * mean_x, b1, np.zeros_like(b1)
     if quadratic:
         along_1, along_u = suu / weight, total(w * u * u * u) / suu
-        q = u * u - spread(along_u) * u - spread(along_1)
+        q = u * u - repeat(along_u) * u - repeat(along_1)
         sqq = total(w * q * q)
-        c2 = total(w * q * (dy - spread(b1) * u)) / sqq
+        c2 = total(w * q * (dy - repeat(b1) * u)) / sqq
         c1 = c1 - c2 * (2 * mean_x + along_u)
         c0 = c0 + c2 * (mean_x * mean_x + along_u * mean_x - along_1)
         explained = explained + c2 * c2 * sqq
@@ -91,7 +91,7 @@ def regression(curves: Curves, w: Floats, *, quadratic: bool = False) -> Polynom
 
 
 def read_back(y: Floats, c0: Floats, c1: Floats, c2: Floats, middle: Floats) -> Floats:
-    """Each point's x from its y, on the branch that holds `middle`. All are given per point.
+    """Solves each point's y for x, on the branch that holds `middle`. All are given per point.
 
     Of the two forms of the root, each is used where it subtracts no nearly equal numbers.
     """

@@ -51,7 +51,7 @@ def with_limits(rows: pl.DataFrame, limits: pl.DataFrame, *names: str) -> pl.Dat
 
 
 def standard_to_sample(standard_unit: pl.Expr, sample_unit: pl.Expr) -> pl.Expr:
-    """What a standard's concentration is multiplied by to give that in a sample.
+    """Gives the factor from a standard's concentration to that in a sample.
 
     It takes the column `concentration_factor`. Without that, only like units compare: ng/mL of
     extract says nothing of ng/L of water.
@@ -65,7 +65,7 @@ def standard_to_sample(standard_unit: pl.Expr, sample_unit: pl.Expr) -> pl.Expr:
 
 
 def units_of_limits(limits: pl.DataFrame) -> pl.DataFrame:
-    """Each lab, analyte, medium and unit that has an LOQ. No matrix means reagent water."""
+    """Lists each lab, analyte, medium and unit that has an LOQ. No matrix means reagent water."""
     return (
         limits.filter(pl.col("status").is_in(COUNTED_STATUSES), pl.col("loq") > 0)
         .select(

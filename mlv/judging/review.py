@@ -9,7 +9,7 @@ from schemas.verification import SOP_IN_FORCE
 
 
 def review_verdicts(table: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """A warning per lab and failed rule. A study that chose no rule set gets one note per lab."""
+    """Warns of each lab's failed rules. A study that chose no rule set gets one note per lab."""
     failed = table.filter(outcome="fail")
     remedy = "This table's rows with the outcome `fail` give each value and limit."
     if settings.rule_sets is None:
@@ -35,7 +35,7 @@ def review_verdicts(table: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 def sop_in_force(
     measurements: pl.DataFrame, points: pl.DataFrame, settings: Settings
 ) -> pl.DataFrame:
-    """`SOP_in_force`: the lab's own limits and choices, for the record."""
+    """Makes `SOP_in_force`: the lab's own limits and choices, for the record."""
     known = {
         name: {
             value

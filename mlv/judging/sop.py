@@ -50,7 +50,7 @@ def _selectors_of(entry: Sop) -> list[str]:
 def _with_values(
     rows: pl.DataFrame, settings: Settings, columns: dict[str, tuple[str, str]]
 ) -> pl.DataFrame:
-    """Each column holds the second key of the foremost entry that gives the first."""
+    """Fills each column with the second key of the foremost entry that gives the first."""
     on = [name for name in SELECTORS if name in rows.columns]
     usable = [entry for entry in settings.sop if set(_selectors_of(entry)) <= set(on)]
     foremost_last = sorted(usable, key=lambda entry: len(_selectors_of(entry)))

@@ -22,12 +22,12 @@ _DAYS = pl.col("storage_days")
 
 
 def stored_samples(measurements: pl.DataFrame) -> pl.DataFrame:
-    """The targets' STABILITY results that have a storage time."""
+    """Selects the targets' STABILITY results that have a storage time."""
     return per_matrix(counted(measurements, "STABILITY").filter(_DAYS >= 0, role="target"))
 
 
 def stability_intervals(measurements: pl.DataFrame) -> pl.DataFrame:
-    """The mean and SD of recovery at each storage time. A non-detect counts as zero."""
+    """Computes the mean and SD of recovery at each storage time. A non-detect counts as zero."""
     return moments(
         stored_samples(measurements),
         [*SERIES, "storage_days"],
@@ -38,7 +38,7 @@ def stability_intervals(measurements: pl.DataFrame) -> pl.DataFrame:
 
 
 def storage_stability(measurements: pl.DataFrame) -> pl.DataFrame:
-    """`Storage_stability`: ln(recovery) = ln(initial) - k days (DPR guide, 2.1.5).
+    """Makes `Storage_stability`: ln(recovery) = ln(initial) - k days (DPR guide, 2.1.5).
 
     The holding time is where the line's one-sided 95% lower confidence limit falls to 70%.
     """
@@ -73,7 +73,7 @@ def storage_stability(measurements: pl.DataFrame) -> pl.DataFrame:
 
 @np.errstate(all="ignore")
 def _decay(rows: pl.DataFrame) -> pl.DataFrame:
-    """The line through the series that have recoveries above zero at two or more times."""
+    """Fits a line to each series that has recoveries above zero at two or more times."""
     rows = (
         rows.filter(pl.col("used_recovery_pct") > 0)
         .filter(_DAYS.n_unique().over(SERIES) > 1)
@@ -86,7 +86,7 @@ def _decay(rows: pl.DataFrame) -> pl.DataFrame:
     )
     line = regression(curves, np.ones_like(curves.x))
     mean_days = curves.total(curves.x) / n
-    residuals = curves.y - curves.spread(line.c0) - curves.spread(line.c1) * curves.x
+    residuals = curves.y - curves.repeat(line.c0) - curves.repeat(line.c1) * curves.x
     s = np.where(n > 2, np.sqrt(curves.total(residuals**2) / (n - 2)), np.nan)
     columns = {
         "intercept": line.c0,
@@ -94,7 +94,7 @@ def _decay(rows: pl.DataFrame) -> pl.DataFrame:
         "decay_per_day": 0 - line.c1,
         "mean_days": mean_days,
         "s": s,
-        "decay_se": s / np.sqrt(curves.total((curves.x - curves.spread(mean_days)) ** 2)),
+        "decay_se": s / np.sqrt(curves.total((curves.x - curves.repeat(mean_days)) ** 2)),
     }
     return series.with_columns(
         pl.Series(name, np.where(np.isfinite(values), values, np.nan), nan_to_null=True)

@@ -30,8 +30,11 @@ def completeness(
     laboratories: pl.DataFrame,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> pl.DataFrame:
-    """`Completeness`. An analysis counts if it gave a numerical result, for each target analyte
-    that any lab reported in the medium. Every lab of the study is held to every medium."""
+    """Makes `Completeness`.
+
+    An analysis counts if it gave a numerical result, for each target analyte
+    that any lab reported in the medium. Every lab of the study is held to every medium.
+    """
     tier = study_tier(laboratories, settings)
     counts = analysis_counts(qc_sets, detection_limits)
     if counts.is_empty():
@@ -55,7 +58,7 @@ def completeness(
 
 
 def analysis_counts(qc_sets: pl.DataFrame, detection_limits: pl.DataFrame) -> pl.DataFrame:
-    """The size `n` of each replicate set, with the requirement that it serves."""
+    """Gives the size `n` of each replicate set, with the requirement that it serves."""
     ipr = pl.when("matrix_ipr").then(pl.lit("ipr_matrix")).otherwise(pl.lit("ipr_reference"))
     spiked = qc_sets.filter(metric="recovery", role="target")
     parts = [
@@ -79,7 +82,7 @@ def analysis_counts(qc_sets: pl.DataFrame, detection_limits: pl.DataFrame) -> pl
 
 
 def _of_study(counts: pl.DataFrame, tier: int) -> pl.DataFrame:
-    """A matrix type is a matrix and material that was spiked, as the protocol counts facilities."""
+    """Counts each medium's labs and matrix types. A type is a spiked matrix and material."""
     done = pl.col("done")
     in_sample = done & pl.col("requirement").is_in(["ms_msd", "ipr_matrix"])
     kinds = aggregated(counts.with_columns(done=pl.col("n") > 0), [*_OWNER, *_SAMPLE, "done"])
@@ -133,7 +136,7 @@ def _of_labs(counts: pl.DataFrame, labs: pl.DataFrame, tier: int) -> pl.DataFram
 
 
 def _further_matrices(counts: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """At tier 1, what is asked and what is found: a pair in each matrix type after the first."""
+    """Counts the pairs asked for and found at tier 1, one in each matrix type after the first."""
     pair = _ANALYSES["ms_msd"]
     first = counts.filter(requirement="ipr_matrix")
     spikes = counts.filter(requirement="ms_msd").join(

@@ -15,7 +15,7 @@ FEWEST_LABS_TO_SCREEN = 3
 
 _GROUP = ["test", "matrix", "material", "analyte", "unit"]
 _EXTREME_TESTS = ("grubbs", "cochran")
-# The share of studies with like labs and independent screens in which some lab is named.
+# The fraction of studies with like labs and independent screens in which some lab is named.
 _FALSE_ALARM_RATE = 0.05
 _CELL = {
     **dict.fromkeys([*_GROUP, "lab"], pl.String()),
@@ -28,8 +28,9 @@ _CELL = {
 def outlier_flags(
     recoveries: pl.DataFrame, replicates: pl.DataFrame, calibrations: pl.DataFrame
 ) -> pl.DataFrame:
-    """`Outlier_flags`, from `Recovery_lab_results`, `Replicate_lab_results` and `ICAL_calibration`.
+    """Makes `Outlier_flags` from the labs' recoveries, replicates and calibrations.
 
+    The arguments are `Recovery_lab_results`, `Replicate_lab_results` and `ICAL_calibration`.
     Calibrations are screened on their RSDs alone, since response factors differ by instrument.
     """
     percent = pl.lit("%")
@@ -61,7 +62,7 @@ def outlier_flags(
 
 
 def screening_cells(rows: pl.DataFrame, **columns: pl.Expr | str) -> pl.DataFrame:
-    """One row per lab and screen, with the `n`, `mean` and `sd` that `columns` name."""
+    """Makes one row per lab and screen, with the `n`, `mean` and `sd` that `columns` name."""
     rows = rows.with_columns(**columns)
     return rows.with_columns(
         (pl.col(name) if name in rows.columns else pl.lit(None)).cast(dtype).alias(name)
@@ -70,20 +71,22 @@ def screening_cells(rows: pl.DataFrame, **columns: pl.Expr | str) -> pl.DataFram
 
 
 def rsds_pooled_by_lab(curves: pl.DataFrame) -> pl.DataFrame:
-    """One cell per lab, from the cells of its calibrations."""
+    """Pools the cells of each lab's calibrations into one."""
     df = pl.col("n") - 1
     totals = sums(curves, [*_GROUP, "lab"], df.sum().alias("df"), squares=df * pl.col("sd") ** 2)
     return screening_cells(totals, n=pl.col("df") + 1, sd=(pl.col("squares") / pl.col("df")).sqrt())
 
 
 def _screen_means(cells: pl.DataFrame) -> list[pl.DataFrame]:
-    """h = (lab mean - mean of means) / SD of means. Grubbs' statistic is |h| at either end."""
+    """Screens h = (lab mean - mean of means) / SD of means, and Grubbs'
+    h
+     at either end."""
     among = moments(cells, _GROUP, "mean").filter(
         pl.col("n") >= FEWEST_LABS_TO_SCREEN, pl.col("sd") > NO_SPREAD * pl.col("mean").abs()
     )
-    groups = among.select(*_GROUP, "min", "max", p="n", centre="mean", spread="sd")
+    groups = among.select(*_GROUP, "min", "max", p="n", centre="mean", sd_of_means="sd")
     rows = cells.join(groups, on=_GROUP, nulls_equal=True).with_columns(
-        value=(pl.col("mean") - pl.col("centre")) / pl.col("spread"), n=pl.lit(None, pl.Int64)
+        value=(pl.col("mean") - pl.col("centre")) / pl.col("sd_of_means"), n=pl.lit(None, pl.Int64)
     )
     ends = rows.filter((pl.col("mean") == pl.col("min")) | (pl.col("mean") == pl.col("max")))
     return [
@@ -93,7 +96,7 @@ def _screen_means(cells: pl.DataFrame) -> list[pl.DataFrame]:
 
 
 def _screen_variances(cells: pl.DataFrame) -> list[pl.DataFrame]:
-    """k = s / sqrt(mean of s^2), and Cochran's C = largest s^2 / sum(s^2).
+    """Screens k = s / sqrt(mean of s^2), and Cochran's C = largest s^2 / sum(s^2).
 
     Critical values are for equal n. As in ISO 5725-2, the commonest n stands in otherwise.
     """
@@ -116,7 +119,9 @@ def _screen_variances(cells: pl.DataFrame) -> list[pl.DataFrame]:
 
 
 def _bartlett(cells: pl.DataFrame) -> pl.DataFrame:
-    """(D ln(pooled s^2) - sum(d ln s^2)) / (1 + (sum(1/d) - 1/D) / (3 (p - 1))), with D = sum(d).
+    """Tests whether p variances s^2, each with d degrees of freedom, are equal.
+
+        (D ln(pooled s^2) - sum(d ln s^2)) / (1 + (sum(1/d) - 1/D) / (3 (p - 1))), with D = sum(d)
 
     A variance of zero has no logarithm, and is left out.
     """
@@ -166,8 +171,11 @@ def _judged(
 
 
 def _flagged_beyond_chance(table: pl.DataFrame) -> pl.DataFrame:
-    """A screen of p labs at 1% flags a given one with chance 0.01 / p, so a lab's count is about
-    Poisson. Chance reaches a count k less often than a if it expects under chi2(a; 2k) / 2."""
+    """Finds the labs with more flags than chance explains.
+
+    A screen of p labs at 1% flags a given one with chance 0.01 / p, so a lab's count is about
+    Poisson. Chance reaches a count k less often than a if it expects under chi2(a; 2k) / 2.
+    """
     statistic, is_outlier = pl.col("statistic"), pl.col("verdict") == "outlier"
     counts = sums(
         # A medium of one matrix, or a sample that matrices share, repeats a screen to the bit.
@@ -191,7 +199,7 @@ def _flagged_beyond_chance(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def review_outliers(table: pl.DataFrame) -> pl.DataFrame:
-    """Over thousands of screens some flags are chance, so each lab's are counted, not listed."""
+    """Counts each lab's flags. They are not listed, as among thousands some are chance."""
     by_lab = _flagged_beyond_chance(table)
     rsds = table.filter(test="ICAL", statistic="bartlett").select(
         unequal=(pl.col("verdict") == "unequal").sum(), tested=pl.len()

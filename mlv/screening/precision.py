@@ -15,7 +15,7 @@ _LEVEL = list(PRECISION_RESULTS.key)
 
 
 def replicates_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
-    """`Replicate_lab_results`: n, mean and SD of each lab's REPLICATE results."""
+    """Makes `Replicate_lab_results`: n, mean and SD of each lab's REPLICATE results."""
     rows = counted(measurements, "REPLICATE").filter(pl.col("result").is_not_null() | IS_NON_DETECT)
     cells = moments(
         rows,
@@ -27,7 +27,7 @@ def replicates_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
 
 
 def interlab_precision(lab_results: pl.DataFrame) -> pl.DataFrame:
-    """`Precision_results`, by one-way analysis of variance with unequal n.
+    """Makes `Precision_results`, by one-way analysis of variance with unequal n.
 
     s_r^2 = sum((n - 1) s^2) / (N - p). s_L^2 = (MS between - s_r^2) / n0, or zero if that is
     negative, with n0 = (N - sum(n^2) / N) / (p - 1). s_R^2 = s_r^2 + s_L^2.
@@ -83,13 +83,16 @@ def interlab_precision(lab_results: pl.DataFrame) -> pl.DataFrame:
 
 
 def horwitz_rsd_pct(mass_fraction: pl.Expr) -> pl.Expr:
-    """22% below 120 ppb, 2 c^-0.1505 up to 13.8%, and c^-0.5 above (IDA Equation 13)."""
+    """Computes the Horwitz RSD in % at a mass fraction c (IDA Product 3000051, Equation 13).
+
+    It is 22 below 120 ppb, 2 c^-0.1505 up to 13.8%, and c^-0.5 above.
+    """
     c = pl.when(mass_fraction.is_between(0, 1, closed="right")).then(mass_fraction)
     return pl.when(c < 1.2e-7).then(22.0).when(c <= 0.138).then(2 * c**-0.1505).otherwise(c**-0.5)
 
 
 def mass_fraction_of(unit: str) -> float | None:
-    """One of the unit as a mass fraction, taking a litre of water as a kilogram."""
+    """Gives one of the unit as a mass fraction, taking a litre of water as a kilogram."""
     parsed = parse_unit(unit)
     if parsed and parsed.dimension == PERCENT:
         return 0.01

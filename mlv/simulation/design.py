@@ -113,10 +113,10 @@ def demonstration(lab: Lab, n_method_blanks: int) -> list[Sample]:
     has_enough_blanks = lab.relies_on_method_blanks and n_method_blanks >= _MDL_REPLICATES
     samples: list[Sample] = []
     for batch in range(3):
-        share = range(batch, _MDL_REPLICATES, 3)
-        blanks = [] if has_enough_blanks else planned("MDL_BLANK", share)
+        replicates = range(batch, _MDL_REPLICATES, 3)
+        blanks = [] if has_enough_blanks else planned("MDL_BLANK", replicates)
         samples += _scheduled(
-            lab, f"MDL{batch + 1}", batch * 2, blanks + planned("MDL_SPIKE", share)
+            lab, f"MDL{batch + 1}", batch * 2, blanks + planned("MDL_SPIKE", replicates)
         )
     samples += _scheduled(lab, "IDC1", 7, planned("LOQVER", range(4)) + planned("IPR", range(4)))
     if lab.has_blank_history:

@@ -10,7 +10,7 @@ BLANK_INPUT_COLUMNS = (*MB_RESULTS.key, "medium", "sample_type", "role", "result
 
 
 def method_blanks(measurements: pl.DataFrame) -> pl.DataFrame:
-    """`MB_results`: counts and the highest result per matrix or medium, target analyte and lab."""
+    """Makes `MB_results`: each lab's counts and highest result, per matrix or medium."""
     rows = counted(measurements, "MB").filter(
         pl.col("result").is_not_null() | IS_NON_DETECT, role="target"
     )

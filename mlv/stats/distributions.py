@@ -33,10 +33,10 @@ def _apply(function: Callable[..., NDArray[np.float64]], *arguments: Value) -> V
         frame = rows.struct.unnest()
         keys = coded(group_keys(frame, frame.columns))
         examples = np.zeros(len(keys.values), np.int64)
-        examples[keys.spread(np.arange(len(examples)))] = np.arange(frame.height)
+        examples[keys.per_row(np.arange(len(examples)))] = np.arange(frame.height)
         values = np.asarray(function(*(c.to_numpy() for c in frame[examples])), dtype=float)
         quantiles = np.where(np.isfinite(values), values, np.nan)
-        return pl.Series(keys.spread(quantiles), nan_to_null=True)
+        return pl.Series(keys.per_row(quantiles), nan_to_null=True)
 
     fields = [
         (value if isinstance(value, pl.Expr) else pl.lit(value)).cast(pl.Float64).alias(str(index))
@@ -50,7 +50,7 @@ def t_quantile(p: float, df: float) -> float: ...
 @overload
 def t_quantile(p: Value, df: pl.Expr) -> pl.Expr: ...
 def t_quantile(p: Value, df: Value) -> Value:
-    """Student's t with probability p below it."""
+    """Computes student's t with probability p below it."""
     return _apply(_special().stdtrit, df, p)
 
 
@@ -59,7 +59,7 @@ def f_quantile(p: float, numerator_df: float, denominator_df: float) -> float: .
 @overload
 def f_quantile(p: Value, numerator_df: Value, denominator_df: pl.Expr) -> pl.Expr: ...
 def f_quantile(p: Value, numerator_df: Value, denominator_df: Value) -> Value:
-    """Snedecor's F with probability p below it."""
+    """Computes snedecor's F with probability p below it."""
     return _apply(_special().fdtri, numerator_df, denominator_df, p)
 
 
@@ -68,5 +68,5 @@ def chi2_quantile(p: float, df: float) -> float: ...
 @overload
 def chi2_quantile(p: float, df: pl.Expr) -> pl.Expr: ...
 def chi2_quantile(p: float, df: Value) -> Value:
-    """Chi-square with probability p below it."""
+    """Computes the chi-square value with probability p below it."""
     return _apply(lambda d: np.where(d > 0, _special().chdtri(d, 1 - p), np.nan), df)

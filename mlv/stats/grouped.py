@@ -48,7 +48,7 @@ class _SortedGroups:
         return np.add.reduceat(values, self.starts) if len(values) else values
 
     def lists(self) -> pl.Series:
-        """Null for a group with no value."""
+        """Gives each group's values as a list, or null if it has none."""
         sizes = np.zeros(len(self.filled) + 1, np.int64)
         sizes[1:][self.filled] = self.sizes
         mask = pa.array(~self.filled)
@@ -74,7 +74,7 @@ def to_series(values: Floats) -> pl.Series:
 
 
 def _sort_each(values: Floats, sizes: Integers) -> None:
-    """Short groups of one size are sorted as a matrix, many times faster than one by one."""
+    """Sorts each group in place. Short groups of one size go as a matrix, which is far faster."""
     starts, is_long = np.cumsum(sizes) - sizes, sizes > _LONGEST_IN_MATRIX
     for start, size in zip(starts[is_long].tolist(), sizes[is_long].tolist(), strict=True):
         values[start : start + size].sort()
@@ -88,7 +88,7 @@ def _values(value: str | pl.Expr) -> pl.Expr:
 
 
 def group_keys(frame: pl.DataFrame, by: Sequence[str]) -> pl.Series:
-    """A 64-bit hash of each row's labels, which is far quicker to group and join by than they are.
+    """Hashes each row's labels to 64 bits, which are far quicker to group and join by.
 
     Among 200,000 groups, the chance that any two share a key is about 1e-9.
     """
@@ -102,7 +102,7 @@ def aggregated(
     where: pl.Expr | bool = True,
     **named: pl.Expr | str,
 ) -> pl.DataFrame:
-    """`frame.filter(where).group_by(by).agg(...)`, but quick for many rows with several labels."""
+    """Does `frame.filter(where).group_by(by).agg(...)`, quickly for many rows and labels."""
     if frame.height < _FEWEST_HASHED or len(by) < 2:
         rows = frame if where is True else frame.filter(where)
         return rows.group_by(by).agg(*aggregations, **named)
@@ -121,7 +121,7 @@ def aggregated(
 def moments(
     frame: pl.DataFrame, by: Sequence[str], value: str | pl.Expr, *others: pl.Expr
 ) -> pl.DataFrame:
-    """Per group: `n`, `mean`, `sd` (over n - 1), `min` and `max` of the non-null values.
+    """Computes each group's `n`, `mean`, `sd` (over n - 1), `min` and `max`, without nulls.
 
     `others` are further aggregations that do not depend on order, such as counts.
     """
@@ -152,7 +152,7 @@ def moments_of_lists(frame: pl.DataFrame, column: str, *, keep: bool = False) ->
 
 
 def regrouped(values: pl.Series, like: pl.Series) -> pl.Series:
-    """The values in order, cut into lists as long as those of `like`."""
+    """Cuts the values, in order, into lists as long as those of `like`."""
     offsets = np.concatenate([[0], np.cumsum(like.list.len().to_numpy(), dtype=np.int64)])
     return pl.Series(pa.LargeListArray.from_arrays(offsets, values.to_arrow()))
 
@@ -160,7 +160,7 @@ def regrouped(values: pl.Series, like: pl.Series) -> pl.Series:
 def sums(
     frame: pl.DataFrame, by: Sequence[str], *others: pl.Expr, **terms: pl.Expr
 ) -> pl.DataFrame:
-    """Per group, the sum of each term's non-null values, or null if it has none."""
+    """Sums each term's non-null values in each group. A group with none gets null."""
     named = {f"_{name}": _values(term) for name, term in terms.items()}
     grouped = aggregated(frame.with_columns(**named), by, *named, *others)
     totals = {}
@@ -171,5 +171,5 @@ def sums(
 
 
 def rsd_pct(sd: pl.Expr, mean: pl.Expr) -> pl.Expr:
-    """100 sd / mean, which has no meaning unless the mean is above zero."""
+    """Computes RSD = 100 sd / mean, or null unless the mean is above zero."""
     return pl.when(mean > 0).then(100 * sd / mean)

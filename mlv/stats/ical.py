@@ -9,7 +9,7 @@ CURVE = ICAL_CALIBRATION.key
 
 
 def response_factors(points: pl.DataFrame) -> pl.DataFrame:
-    """The standards in use above zero, each with its `rf`, which is null if it cannot be formed.
+    """Gives each standard in use above zero its `rf`, or null if that cannot be formed.
 
     RF = (response / is_response) / (concentration / is_concentration). A calibration with no
     internal standard at all is external, and its factor is response / concentration.
@@ -27,7 +27,7 @@ def response_factors(points: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_peaks_added(factors: pl.DataFrame) -> pl.DataFrame:
-    """An analyte that is calibrated on several peaks responds with their sum."""
+    """Adds up the response factors of an analyte that is calibrated on several peaks."""
     standard = [*CURVE, "concentration"]
     labels = pl.col("role", "unit").min()
     peaks = factors.filter(pl.col("peak").is_not_null())
@@ -37,7 +37,7 @@ def with_peaks_added(factors: pl.DataFrame) -> pl.DataFrame:
 
 
 def calibrations(points: pl.DataFrame, summaries: pl.DataFrame) -> pl.DataFrame:
-    """`ICAL_calibration`, from points where a lab sent them and else from its summary.
+    """Makes `ICAL_calibration`, from points where a lab sent them and else from its summary.
 
     RSD = 100 s / mean RF. z = (RSD - mean) / SD over the analyte's calibrations (Equation 12).
     """
@@ -66,7 +66,12 @@ def calibrations(points: pl.DataFrame, summaries: pl.DataFrame) -> pl.DataFrame:
 
 
 def pool_calibrations(lab_results: pl.DataFrame) -> pl.DataFrame:
-    """`AverageRF_ICAL_results`: RSD = sqrt(sum((n - 1) RSD^2) / sum(n - 1)) (Equation 1)."""
+    """Makes `AverageRF_ICAL_results` from `ICAL_calibration`.
+
+        pooled RSD = sqrt(sum((n - 1) RSD^2) / sum(n - 1))
+
+    n is a calibration's number of standards. See IDA Product 3000051, Equation 1.
+    """
     n, rsd = pl.col("n_points"), pl.col("rsd_pct")
     totals = sums(
         lab_results.filter(rsd.is_not_null(), n > 1),

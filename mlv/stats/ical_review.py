@@ -13,7 +13,7 @@ _REPORTED = pl.col("rsd_pct")
 def review_calibrations(
     table: pl.DataFrame, points: pl.DataFrame, summaries: pl.DataFrame
 ) -> pl.DataFrame:
-    """On `ICAL_calibration`."""
+    """Finds the standards and calibrations that are left out, and RSDs that disagree."""
     reported = summaries.filter(status="used")
     n = pl.col("n_points")
     unusable = findings(

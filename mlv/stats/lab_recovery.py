@@ -34,7 +34,7 @@ RECOVERY_INPUT_COLUMNS = (
 
 
 def _is_outcome(*sample_types: str) -> pl.Expr:
-    """A recovery or a non-detect."""
+    """Tells whether a row is a recovery or a non-detect of one of these sample types."""
     has_recovery = (pl.col("status") == "used") & pl.col("used_recovery_pct").is_not_null()
     return is_among("sample_type", sample_types) & (has_recovery | IS_NON_DETECT)
 
@@ -43,12 +43,12 @@ _IS_MATRIX_SPIKE = _is_outcome(*MATRIX_SPIKES) & (pl.col("role") == "target")
 
 
 def recoveries_by_test(measurements: pl.DataFrame) -> pl.DataFrame:
-    """The recoveries and non-detects of the pooled tests, with the `test` that each belongs to."""
+    """Selects the recoveries and non-detects of the pooled tests, and adds each one's `test`."""
     return _with_test(measurements.filter(_is_outcome(*RECOVERY_SAMPLE_TYPES)))
 
 
 def recovery_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
-    """`Recovery_lab_results`: n, mean, SD and RSD per test, matrix or medium, analyte and lab."""
+    """Makes `Recovery_lab_results`: each lab's n, mean, SD and RSD in each test."""
     cells = _with_test(_cells(measurements, _is_outcome(*RECOVERY_SAMPLE_TYPES), "sample_type"))
     by_medium = pl.col("test").is_in([name for name, test in QC_TESTS.items() if test.by_medium])
     scoped = pl.concat([per_matrix(cells), per_medium(cells.filter(by_medium))])
@@ -56,13 +56,13 @@ def recovery_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
 
 
 def matrix_samples_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
-    """`Matrix_sample_lab_results`: each replicate set of MS and MSD."""
+    """Makes `Matrix_sample_lab_results`: each replicate set of MS and MSD."""
     cells = _cells(measurements, _IS_MATRIX_SPIKE, "material", "spike_level")
     return _within_lab(MATRIX_SAMPLE_LAB_RESULTS, per_matrix(cells))
 
 
 def matrix_levels_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
-    """`Matrix_compiled_lab_results`: MS and MSD of all materials, per spike level and for all."""
+    """Makes `Matrix_compiled_lab_results`: all materials, for each spike level and for all."""
     cells = per_matrix_and_medium(_cells(measurements, _IS_MATRIX_SPIKE, "spike_level"))
     levels = [
         cells.filter(pl.col("spike_level") != ALL_LEVELS),
@@ -72,7 +72,7 @@ def matrix_levels_by_lab(measurements: pl.DataFrame) -> pl.DataFrame:
 
 
 def loq_verification(measurements: pl.DataFrame) -> pl.DataFrame:
-    """`LOQVER_results`. Bias = 100 (spike - mean) / spike, or 100 - recovery (IDA Equation 6)."""
+    """Makes `LOQVER_results`, with bias = 100 - mean recovery (IDA Equation 6)."""
     cells = _cells(measurements, _is_outcome("LOQVER") & (pl.col("role") != "NIS"))
     return _within_lab(LOQVER_RESULTS, per_matrix(cells), bias_pct=100 - pl.col("mean"))
 
@@ -93,7 +93,7 @@ def _with_test(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _cells(rows: pl.DataFrame, where: pl.Expr, *by: str) -> pl.DataFrame:
-    """Recoveries as lists. It is these few rows that are repeated for each matrix and medium."""
+    """Gathers recoveries into lists, so that few rows are repeated for each matrix and medium."""
     return aggregated(
         # A notebook may pass a scan of a release.
         rows.lazy().with_columns(missed=IS_NON_DETECT).collect(engine="in-memory"),

@@ -22,7 +22,7 @@ _IN_MEDIUM = ("medium", "analyte", "lab")
 
 
 def mdl_samples(measurements: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The spikes and the blanks of each lab's MDL, both under the matrix of that MDL.
+    """Selects the spikes and the blanks of each lab's MDL, both under the matrix of that MDL.
 
     The blanks are the MDL_BLANK of that matrix, else those of its medium, else the medium's MB.
     MDL_BLANK with no spikes in their medium give an MDL from blanks alone.
@@ -47,14 +47,14 @@ def mdl_samples(measurements: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]
 
 
 def mdl_by_lab(measurements: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS) -> pl.DataFrame:
-    """`MDL_lab_results`: each lab's MDL for each matrix and target, by `mdl_procedure`."""
+    """Makes `MDL_lab_results`: each lab's MDL for each matrix and target, by `mdl_procedure`."""
     if settings.mdl_procedure == REVISION_1_11:
         return MDL_LAB_RESULTS.conform(_from_last_round(mdl_rounds(measurements)))
     return MDL_LAB_RESULTS.conform(detection_limits(*mdl_samples(measurements), MDL_GROUP))
 
 
 def mdl_rounds(measurements: pl.DataFrame) -> pl.DataFrame:
-    """`MDL_rounds`: each round of a lab's spikes by Revision 1.11, which uses no blanks."""
+    """Makes `MDL_rounds`: each round of a lab's spikes by Revision 1.11, which uses no blanks."""
     return iterate(mdl_samples(measurements)[0])
 
 
@@ -83,7 +83,7 @@ def _from_last_round(rounds: pl.DataFrame) -> pl.DataFrame:
 
 
 def detection_limits(spikes: pl.DataFrame, blanks: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
-    """MDL = max(MDL_s, MDL_b) for each group of spikes and blanks, with the values behind it."""
+    """Computes MDL = max(MDL_s, MDL_b) for each group, with the values behind it."""
     from_spikes, from_blanks = pl.col("mdl_s"), pl.col("mdl_b")
     blanks_win = (
         pl.when(from_spikes.is_null())
@@ -124,12 +124,12 @@ def detection_limits(spikes: pl.DataFrame, blanks: pl.DataFrame, by: Sequence[st
 
 
 def confidence_factor(p: float, df: pl.Expr) -> pl.Expr:
-    """sqrt(df / chi-square(p; df)): 0.64 and 2.20 for seven replicates."""
+    """Computes sqrt(df / chi-square(p; df)): 0.64 and 2.20 for the limits of seven replicates."""
     return (df / chi2_quantile(p, df)).sqrt()
 
 
 def _spike_limit(spikes: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
-    """MDL_s = t(0.99; n - 1) s. Equal results give no limit, rather than one of zero."""
+    """Computes MDL_s = t(0.99; n - 1) s. Equal results give no limit, rather than one of zero."""
     lowest, highest = pl.col("lowest_spike"), pl.col("highest_spike")
     return (
         moments(
@@ -158,7 +158,7 @@ def _spike_limit(spikes: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
 
 
 def _blank_limit(blanks: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
-    """MDL_b by the rule that the share of numerical results calls for."""
+    """Computes MDL_b, by a rule that depends on how many blanks have a numerical result."""
     n, numerical, rule = pl.col("n_blanks"), pl.col("n"), pl.col("blank_rule")
     rank_99 = (99 * n + 50) // 100
     return (
@@ -202,9 +202,12 @@ def _blank_limit(blanks: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
 
 
 def pool_mdl(lab_results: pl.DataFrame) -> pl.DataFrame:
-    """`MDL_results`: sqrt(sum(d (MDL / t_d)^2) / sum(d)) t_sum(d), with t at 0.99.
+    """Makes `MDL_results` from `MDL_lab_results`.
 
-    The protocol's tier 3 takes d = n - 1 (section 9.3.3.1). IDA's Equation 5 prints d = n.
+        pooled MDL = t(0.99; D) sqrt(sum(d (MDL / t(0.99; d))^2) / D), with D = sum(d)
+
+    For a lab with n replicates, d = n - 1 (EPA 821-B-98-003, section 9.3.3.1). `pooled_mdl_ida`
+    takes d = n, as IDA's Equation 5 prints it.
     """
     mdl = pl.col("mdl")
     n = pl.when(mdl.is_not_null()).then("n_replicates")
@@ -239,7 +242,7 @@ def pool_mdl(lab_results: pl.DataFrame) -> pl.DataFrame:
 
 
 def minimum_level(mdl: pl.Expr) -> pl.Expr:
-    """3.18 MDL to the nearest 1, 2 or 5 x 10^k, a tie going up (protocol section 9.3.1.1)."""
+    """Rounds 3.18 MDL to the nearest 1, 2 or 5 x 10^k, a tie going up (protocol 9.3.1.1)."""
     level = pl.when(mdl > 0).then(ML_FACTOR * mdl)
     k = level.log10().floor()
     mantissa = (level / 10.0**k).round(12)

@@ -18,7 +18,7 @@ OCCASIONS = 3
 def review_lab_mdl(
     table: pl.DataFrame, measurements: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
 ) -> pl.DataFrame:
-    """On `MDL_lab_results`."""
+    """Finds where each lab's MDL study falls short of Appendix B."""
     spikes, blanks = mdl_samples(measurements)
     if settings.mdl_procedure == REVISION_1_11:
         # That revision asks for no blanks and no separate batches, and changes level by design.
@@ -179,7 +179,7 @@ def _without_concentration(measurements: pl.DataFrame) -> pl.DataFrame:
 def review_pooled_mdl(
     table: pl.DataFrame, laboratories: pl.DataFrame, settings: Settings
 ) -> pl.DataFrame:
-    """On `MDL_results`."""
+    """Finds the pooled MDLs that have fewer labs than the tier asks for."""
     tier = study_tier(laboratories, settings)
     needed = LABS_FOR_TIER[tier]
     return merge_analytes(

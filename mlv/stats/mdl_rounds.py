@@ -58,7 +58,7 @@ def with_levels(rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
 
 
 def in_rounds(spikes: pl.DataFrame) -> pl.DataFrame:
-    """Each level is a `round`. They go by date, else from the highest level down, else by label."""
+    """Numbers each level as a `round`: by date, else from the highest down, else by label."""
     spikes = with_levels(spikes, GROUP)
     order = (
         spikes.group_by(*GROUP, "level")
@@ -70,7 +70,7 @@ def in_rounds(spikes: pl.DataFrame) -> pl.DataFrame:
 
 
 def iterate(spikes: pl.DataFrame) -> pl.DataFrame:
-    """MDL = t(0.99; n - 1) s for each round (step 6), pooled with the round before (step 7).
+    """Computes each round's MDL = t(0.99; n - 1) s, pooled with the round before (steps 6, 7).
 
     If the larger variance over the smaller is below F(0.90; dA, dB), then
     s^2 = (dA sA^2 + dB sB^2) / (dA + dB), and t has dA + dB degrees of freedom.

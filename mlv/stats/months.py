@@ -7,7 +7,7 @@ WINDOW_MONTHS = 24
 
 
 def months_between(start: pl.Expr, end: pl.Expr) -> pl.Expr:
-    """Calendar months. It is whole where the day of the month is the same."""
+    """Counts calendar months. The count is whole where the day of the month is the same."""
 
     def position(day: pl.Expr) -> pl.Expr:
         return 12 * day.dt.year() + day.dt.month() + day.dt.day() / 31

@@ -13,7 +13,7 @@ SUMMARISED_TABLES = {test: str(QC_TESTS[test].table) for test in SUMMARY_TESTS}
 def laboratories(
     measurements: pl.DataFrame, points: pl.DataFrame, summaries: pl.DataFrame
 ) -> pl.DataFrame:
-    """`Laboratories`: the fate of each lab's rows."""
+    """Makes `Laboratories`: how many of each lab's rows have each status."""
     rows = pl.concat(part.select("lab", "status") for part in (measurements, points, summaries))
     status, n = pl.col("status"), pl.col("len")
     return LABORATORIES.conform(

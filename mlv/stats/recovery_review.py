@@ -15,7 +15,7 @@ _N = pl.col("n_results")
 
 
 def review_lab_recovery(table: pl.DataFrame) -> pl.DataFrame:
-    """On `Recovery_lab_results`."""
+    """Finds missing replicates, equal results and non-detects in `Recovery_lab_results`."""
     rows = table.filter(~IS_MEDIUM)
     ipr = rows.filter(test="IPR")
     return merge_analytes(
@@ -49,7 +49,7 @@ def review_lab_recovery(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def review_loq_verification(table: pl.DataFrame) -> pl.DataFrame:
-    """On `LOQVER_results`."""
+    """Finds single results and non-detects in `LOQVER_results`."""
     single = findings(
         table.filter(_N == 1),
         "info",
@@ -75,7 +75,7 @@ def _non_detects(rows: pl.DataFrame, test: pl.Expr) -> pl.DataFrame:
 
 
 def _review_pooled(test: str, table: pl.DataFrame, lab_results: pl.DataFrame) -> pl.DataFrame:
-    """On one pooled table: why a statistic is empty, and unequal spike levels."""
+    """Says why a statistic of a pooled table is empty, and finds unequal spike levels."""
     found = [_empty_statistics(table, test)]
     if test in ("IPR", "OPR"):
         found.append(_unequal_spikes(lab_results.filter(~IS_MEDIUM, test=test, role="target")))
@@ -118,7 +118,7 @@ def _empty_statistics(table: pl.DataFrame, test: str) -> pl.DataFrame:
 
 
 def _unequal_spikes(lab_rows: pl.DataFrame) -> pl.DataFrame:
-    """The protocol asks every lab to spike IPR and OPR alike (section 9.3.3.4)."""
+    """Finds labs that spiked unlike the others, against protocol section 9.3.3.4."""
     low, high, usual = pl.col("min_spike"), pl.col("max_spike"), pl.col("usual")
     rows = lab_rows.filter(low > 0).with_columns(
         usual=low.quantile(0.5, "lower").over("matrix", "analyte")

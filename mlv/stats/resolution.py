@@ -4,7 +4,7 @@ import polars as pl
 
 
 def rounding_error(column: str, least_figures: int) -> pl.Expr:
-    """Half a unit in the last figure. A number keeps no trailing zeros, hence `least_figures`."""
+    """Gives half a unit in the last figure. `least_figures` allows for lost trailing zeros."""
     value = pl.col(column).abs()
     figures = pl.lit(7)
     for shorter in range(6, least_figures - 1, -1):

@@ -78,14 +78,14 @@ def add_recoveries(
 
 
 def _matrix_iprs(measurements: pl.DataFrame) -> pl.DataFrame:
-    """The results of the IPRs that the windows take to be in a sample matrix."""
+    """Selects the results of the IPRs that the windows take to be in a sample matrix."""
     ipr = counted(measurements, "IPR").filter(_IS_TARGET)
     has_reference = _IN_REFERENCE.any().over(_SAME_MEDIUM)
     return ipr.filter(~_IN_REFERENCE, pl.col("material").is_not_null() | has_reference)
 
 
 def review_recoveries(measurements: pl.DataFrame) -> pl.DataFrame:
-    """Findings on single rows that `add_recoveries` has filled."""
+    """Finds the rows whose recovery is missing, implausible or unlike the lab's own."""
     recovery = pl.col("used_recovery_pct")
     return gather(
         [

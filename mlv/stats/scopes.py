@@ -15,28 +15,28 @@ _MOST_COMPARED = 4
 
 
 def is_among(column: str, values: Sequence[str]) -> pl.Expr:
-    """`is_in` for a few short words, which are several times quicker to compare than to hash."""
+    """Does `is_in`, several times quicker where the values are a few short words."""
     if len(values) > _MOST_COMPARED:
         return pl.col(column).is_in(values)
     return pl.any_horizontal(False, *(pl.col(column) == value for value in values))
 
 
 def counted(measurements: Frame, *sample_types: str) -> Frame:
-    """Results and non-detects of these sample types."""
+    """Selects the results and non-detects of these sample types."""
     return measurements.filter(
         is_among("status", COUNTED_STATUSES), is_among("sample_type", sample_types)
     )
 
 
 def per_matrix(rows: pl.DataFrame) -> pl.DataFrame:
-    """A sample that datasets share (`SW;GW`), repeated under each of its matrices."""
+    """Repeats a sample that datasets share (`SW;GW`) under each of its matrices."""
     if not rows["matrix"].str.contains(SHARED_MATRIX_SEPARATOR, literal=True).any():
         return rows
     return rows.with_columns(pl.col("matrix").str.split(SHARED_MATRIX_SEPARATOR)).explode("matrix")
 
 
 def per_medium(rows: pl.DataFrame) -> pl.DataFrame:
-    """Each row once, under its medium's name."""
+    """Puts each row's medium in place of its matrix."""
     return rows.with_columns(matrix=pl.col("medium"))
 
 

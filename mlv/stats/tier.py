@@ -8,7 +8,7 @@ LABS_FOR_TIER = {1: 1, 2: 3, 3: 9}
 
 
 def study_tier(laboratories: pl.DataFrame, settings: Settings) -> int:
-    """The tier in study.toml, else the highest that the participating labs allow."""
+    """Gives the tier in study.toml, else the highest that the participating labs allow."""
     n_labs = laboratories["participates"].sum()
     reached = [tier for tier, needed in LABS_FOR_TIER.items() if n_labs >= needed]
     return settings.tier or max(reached, default=1)

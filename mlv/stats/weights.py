@@ -21,7 +21,7 @@ def every_lab(n_labs: int) -> Floats:
 
 
 def leaving_one_out(most_labs: int) -> Weights:
-    """Column j lacks lab j. Columns beyond a window's own labs are empty."""
+    """Makes weights whose column j lacks lab j. Columns beyond a window's own labs are empty."""
 
     @cache
     def weights(n_labs: int) -> Floats:
@@ -31,7 +31,7 @@ def leaving_one_out(most_labs: int) -> Weights:
 
 
 def resampling(n_resamples: int, seed: int) -> Weights:
-    """The draws depend on the seed and the number of labs alone, never on other windows."""
+    """Makes bootstrap weights, which depend on the seed and the number of labs alone."""
 
     @cache
     def weights(n_labs: int) -> Floats:

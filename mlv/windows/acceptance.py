@@ -16,7 +16,7 @@ from mlv.windows.final import final_choices, with_overrides
 from mlv.windows.formulas import PROTOCOL_ALPHA, Limits
 from mlv.windows.percentiles import TAIL
 from mlv.windows.pooled_qc import pool_remaining, pool_tests
-from mlv.windows.pooled_tables import read_statistics, with_pooled_rows
+from mlv.windows.pooled_tables import read_statistics
 from schemas.criteria import ACCEPTANCE_WINDOWS, POOLED_QC_RESULTS
 from schemas.settings import DEFAULT_SETTINGS, Settings
 
@@ -31,7 +31,9 @@ def acceptance_windows(
 ) -> pl.DataFrame:
     """Makes `Acceptance_windows` from `QC_sets`, `ICAL_calibration`, `MDL_lab_results` and
     `Laboratories`. It pools them first, as the pipeline does."""
-    design = _design(qc_sets, calibrations, detection_limits, laboratories, settings, catalogue)
+    design = design_windows(
+        qc_sets, calibrations, detection_limits, laboratories, settings, catalogue
+    )
     tables = pool_tests(qc_sets, calibrations, detection_limits)
     return _windows(
         design, tables | {POOLED_QC_RESULTS.name: pool_remaining(design, settings)}, settings
@@ -47,7 +49,9 @@ def pooled_qc_results(
     catalogue: Catalogue | None,
 ) -> pl.DataFrame:
     """Makes `Pooled_QC_results`."""
-    design = _design(qc_sets, calibrations, detection_limits, laboratories, settings, catalogue)
+    design = design_windows(
+        qc_sets, calibrations, detection_limits, laboratories, settings, catalogue
+    )
     return pool_remaining(design, settings)
 
 
@@ -64,22 +68,12 @@ def windows_from_tables(
 
     The per-lab tables say only which row serves which window, and give the percentiles.
     """
-    design = _design(qc_sets, calibrations, detection_limits, laboratories, settings, catalogue)
-    return _windows(design, pooled, settings)
-
-
-def _design(
-    qc_sets: pl.DataFrame,
-    calibrations: pl.DataFrame,
-    detection_limits: pl.DataFrame,
-    laboratories: pl.DataFrame,
-    settings: Settings,
-    catalogue: Catalogue | None,
-) -> Design:
     # Retention times are most of the values, and their windows need only each set's moments.
-    sets = qc_sets.with_columns(pl.when(pl.col("metric") != "time").then("values"))
-    design = design_windows(sets, calibrations, detection_limits, laboratories, settings, catalogue)
-    return replace(design, windows=with_pooled_rows(design.windows, design.members, design.sets))
+    qc_sets = qc_sets.with_columns(pl.when(pl.col("metric") != "time").then("values"))
+    design = design_windows(
+        qc_sets, calibrations, detection_limits, laboratories, settings, catalogue
+    )
+    return _windows(design, pooled, settings)
 
 
 def _windows(

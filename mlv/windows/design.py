@@ -13,6 +13,7 @@ from mlv.stats.mdl import CONFIDENCE
 from mlv.stats.scopes import per_matrix_and_medium
 from mlv.stats.tier import study_tier
 from mlv.windows.given import with_given_limits
+from mlv.windows.pooled_tables import with_pooled_rows
 from mlv.windows.sorted_values import SortedValues
 from mlv.windows.sources import window_sources
 from schemas.criteria import QC_SETS, WINDOW_KEY
@@ -21,8 +22,9 @@ from schemas.settings import Settings
 
 @dataclass(frozen=True)
 class Design:
-    """`windows` and `sets` number their rows in `window` and `set`.
+    """A study's windows, and the sets of results that they are made from and tried on.
 
+    `windows` and `sets` number their rows in `window` and `set`.
     `members` joins the two, for sets that have results. Its `slot` is the lab's place among the
     window's labs, in order of name. `value_lists` is too long to sort or filter with `sets`, whose
     `listed_at` points into it. `stored` holds each window's statistics from the pooled tables.
@@ -57,7 +59,7 @@ class Design:
 
     @cached_property
     def judged(self) -> pl.DataFrame:
-        """`window`, and each `set` of the study's own results that it applies to."""
+        """Pairs each `window` with each `set` of the study's own results that it applies to."""
         test = pl.col("test")
         sets = self.sets.filter("is_judged").select("set", *WINDOW_KEY, "medium", "material")
         scoped = pl.concat(
@@ -120,11 +122,12 @@ def design_windows(
         .sort("window", "lab", "set")
         .with_columns(slot=pl.col("lab").rle_id().over("window"))
     )
-    return Design(windows.drop("set"), sets, members, listed["values"], tier)
+    windows = with_pooled_rows(windows.drop("set"), members, sets)
+    return Design(windows, sets, members, listed["values"], tier)
 
 
 def _calibration_sets(calibrations: pl.DataFrame) -> pl.DataFrame:
-    """A calibration is a set of response factors, scaled to a mean of 100."""
+    """Treats each calibration as a set of response factors, scaled to a mean of 100."""
     return (
         calibrations.filter(pl.col("rsd_pct").is_not_null(), pl.col("n_points") > 1)
         .sort("lab", "calibration", "analyte")
@@ -164,7 +167,7 @@ def _detection_sets(detection_limits: pl.DataFrame) -> pl.DataFrame:
 
 
 def _ipr_outcomes(qc_sets: pl.DataFrame) -> pl.DataFrame:
-    """An IPR is judged once on its mean, which a non-detect fails, and once on its RSD."""
+    """Gives each IPR's two values to judge: its mean, which a non-detect fails, and its RSD."""
     missed = pl.col("n_non_detects") > 0
     runs = qc_sets.drop("values").filter(
         pl.col("n_results") + pl.col("n_non_detects") > 1, test="IPR"

@@ -28,7 +28,7 @@ def window_evidence(
     settings: Settings = DEFAULT_SETTINGS,
     catalogue: Catalogue | None = None,
 ) -> pl.DataFrame:
-    """For the `windows` that `acceptance_windows` made from the same tables and settings."""
+    """Makes `Window_evidence` for `windows` that came from the same tables and settings."""
     if windows.is_empty():
         return WINDOW_EVIDENCE.empty()
     design = design_windows(
@@ -62,7 +62,7 @@ def window_evidence(
 def _variants(
     batch: Batch, weights: Weights, settings: Settings, *, coarse: bool
 ) -> dict[str, tuple[Floats, Floats]]:
-    """For each basis, the lower and upper limits under these weights. Zero is `detected`."""
+    """Computes each basis's lower and upper limits under these weights. Zero is `detected`."""
     exists = np.where(batch.pooled(weights).n_labs > 0, 0, np.nan)
     floor = np.where((batch.windows["metric"] == "recovery").to_numpy(), 0, -np.inf)[:, None]
 
@@ -174,7 +174,7 @@ def _influence(limits: pl.DataFrame, without: pl.DataFrame) -> pl.DataFrame:
 
 
 def _intervals(lower: Floats, upper: Floats) -> list[pl.Series]:
-    """Percentile intervals over the resamples that gave a window, if at least half did."""
+    """Computes percentile intervals over the resamples that gave a window, if at least half did."""
     n = np.isfinite(upper).sum(axis=1, keepdims=True)
     enough = np.where(2 * n >= upper.shape[1], 0, np.nan)
     last = np.maximum(n - 1, 0)
@@ -191,7 +191,7 @@ def _intervals(lower: Floats, upper: Floats) -> list[pl.Series]:
 
 
 def _with_published(rows: pl.DataFrame, published: pl.DataFrame) -> pl.DataFrame:
-    """The limit for the window's own matrix, else the one for its medium."""
+    """Adds the published limit for the window's own matrix, else the one for its medium."""
     key = ["test", "metric", "analyte"]
     for place in ("matrix", "medium"):
         limits = published.select(

@@ -9,14 +9,14 @@ _LOWER, _UPPER = pl.col("lower"), pl.col("upper")
 
 
 def least_passing() -> pl.Expr:
-    """From a window's row. `detected` asks for a recovery above zero."""
+    """Gives the lowest value that passes a window. `detected` asks for a recovery above zero."""
     is_detected = (pl.col("metric") == "recovery") & (_LOWER.fill_null(0) <= 0)
     bound = (_LOWER - _SLACK * _LOWER.abs()).fill_null(float("-inf"))
     return pl.when(is_detected).then(_SLACK).otherwise(bound)
 
 
 def least_failing() -> pl.Expr:
-    """A value may equal its upper limit, except that a blank must be below it."""
+    """Gives the lowest value that is too high. Only a blank fails by equalling its limit."""
     return _UPPER * pl.when(test="MB").then(1 - _SLACK).otherwise(1 + _SLACK)
 
 

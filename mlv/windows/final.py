@@ -13,14 +13,14 @@ FAMILY = ("test", "matrix")
 
 
 def rate_for_each(overall: pl.Expr, n_windows: pl.Expr) -> pl.Expr:
-    """Sidak's 1 - (1 - overall)^(1/k): k windows at this rate fail together at `overall`."""
+    """Computes Sidak's 1 - (1 - overall)^(1/k), the rate for each of k windows met at once."""
     return 1 - (1 - overall) ** (1 / n_windows)
 
 
 def final_choices(
     windows: pl.DataFrame, computed: pl.DataFrame, settings: Settings
 ) -> pl.DataFrame:
-    """A design's `windows`, with the basis (`derived_from`) and `alpha` of the final limits."""
+    """Adds the basis (`derived_from`) and `alpha` of the final limits to a design's `windows`."""
 
     def has_limits(basis: str) -> pl.Expr:
         found = computed.filter(pl.col("upper").is_not_null(), basis=basis).select(WINDOW_KEY)
@@ -41,7 +41,7 @@ def final_choices(
 
 
 def with_overrides(rows: pl.DataFrame) -> pl.DataFrame:
-    """Half an override on a window that the data could not give would pass for a whole one."""
+    """Applies the overrides, except where one would leave a window with half of its limits."""
     lower = pl.coalesce("set_lower", "lower")
     upper = pl.coalesce("set_upper", "upper")
     one_sided = pl.col("metric").is_in(["rsd", "rpd"]) | (pl.col("test") == "MB")

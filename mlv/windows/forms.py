@@ -7,8 +7,11 @@ from mlv.windows import formulas
 
 @dataclass(frozen=True)
 class Form:
-    """`formula` is None where limits are given. `has_rate` marks a window that is built to fail a
-    known share of good results, and `one_lab` is the wording at tier 1 where that differs."""
+    """A kind of window: its formula, which is None where limits are given, and its wording.
+
+    `has_rate` marks a window that is built to fail a known percentage of good results. `one_lab`
+    is the wording at tier 1, where that differs.
+    """
 
     formula: formulas.Formula | None
     wording: str
@@ -17,7 +20,7 @@ class Form:
 
     @property
     def pools_recoveries(self) -> bool:
-        """Such windows also have the satterthwaite and percentile bases."""
+        """Whether it pools recoveries, and so has the satterthwaite and percentile bases too."""
         return self.formula in (
             formulas.initial_recovery,
             formulas.ongoing_recovery,

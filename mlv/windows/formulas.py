@@ -27,7 +27,7 @@ Statistics = Stored | Pooled
 
 @dataclass(frozen=True)
 class Rule:
-    """`alpha` has a row per window. `coarse_df` takes Satterthwaite's df to three figures."""
+    """How multipliers are found. `alpha` has a row per window, and `coarse_df` rounds df."""
 
     alpha: Floats
     printed: bool = False
@@ -62,14 +62,14 @@ class Limits:
 
 
 def _about(centre: Floats, multiplier: Floats, spread: Floats, **others: Floats) -> Limits:
-    """centre +/- multiplier x spread."""
+    """Makes the window centre +/- multiplier x spread."""
     half_width = np.where(spread > NO_SPREAD * np.abs(centre), multiplier * spread, np.nan)
     lower, upper = centre - half_width, centre + half_width
     return Limits(lower, upper, lower, upper, centre, spread, multiplier, **others)
 
 
 def _at_most(multiplier: Floats, rsd: Floats, **others: Floats) -> Limits:
-    """multiplier x RSD."""
+    """Makes the upper limit multiplier x RSD."""
     upper = np.where(rsd > 100 * NO_SPREAD, multiplier * rsd, np.nan)
     return Limits(upper=upper, raw_upper=upper, spread=rsd, multiplier=multiplier, **others)
 
@@ -83,7 +83,13 @@ def _set_df(pooled: Statistics) -> Floats:
 
 
 def calibration_rsd(pooled: Statistics, rule: Rule) -> Limits:
-    """min(35, sqrt F(0.95; n - 1, D) x pooled RSD), sections 9.3.1.2, 9.3.2.2 and 9.3.3.2."""
+    """Computes the limit on a calibration's RSD.
+
+        upper = min(35, sqrt(F(0.95; n - 1, D)) x pooled RSD)
+
+    n is the mean number of standards, and D the sum of (standards - 1) over the calibrations.
+    See sections 9.3.1.2, 9.3.2.2 and 9.3.3.2.
+    """
     n, df = pooled.n_results / pooled.n_sets, _set_df(pooled)
     k = rule.rounded(multipliers.root_f(rule.alpha, n - 1, df))
     limits = _at_most(k, pooled.sd_within_sets, df=df, df_numerator=n - 1, n=n)
@@ -91,14 +97,24 @@ def calibration_rsd(pooled: Statistics, rule: Rule) -> Limits:
 
 
 def calibration_verification(pooled: Statistics, rule: Rule) -> Limits:
-    """100 +/- t(0.975; D) sqrt(1 + 1/n) x pooled RSD, sections 9.3.1.3, 9.3.2.3 and 9.3.3.3."""
+    """Computes the window for a CCV's recovery.
+
+        100 +/- t(0.975; D) sqrt(1 + 1/n) x pooled RSD
+
+    n and D are as in `calibration_rsd`. See sections 9.3.1.3, 9.3.2.3 and 9.3.3.3.
+    """
     n, df = pooled.n_results / pooled.n_sets, _set_df(pooled)
     k = rule.rounded(multipliers.prediction(rule.alpha, df, n))
     return _about(np.full((1, 1), 100.0), k, pooled.sd_within_sets, df=df, n=n)
 
 
 def initial_precision(pooled: Statistics, rule: Rule) -> Limits:
-    """sqrt F(0.95; 3, N - m) x 100 sw / mean. One lab has n - 1 for both (section 9.3.1.4)."""
+    """Computes the limit on an IPR's RSD.
+
+        upper = sqrt(F(0.95; 3, N - m)) x 100 s_w / mean
+
+    There are N results from m labs. One lab has N - 1 for both df. See section 9.3.1.4.
+    """
     df, sw = pooled.n_results - pooled.n_labs, pooled.sw
     numerator = np.where(pooled.n_labs == 1, df, IPR_REPLICATES - 1)
     k = rule.rounded(multipliers.root_f(rule.alpha, numerator, df))
@@ -107,7 +123,12 @@ def initial_precision(pooled: Statistics, rule: Rule) -> Limits:
 
 
 def duplicate_precision(pooled: Statistics, rule: Rule) -> Limits:
-    """sqrt(2) sqrt F(0.95; 1, d) x the RSD within replicate sets, sections 9.3.1.5 to 9.3.3.5."""
+    """Computes the limit on the RPD of an MS/MSD pair.
+
+        upper = sqrt(2 F(0.95; 1, d)) x 100 s / mean
+
+    s is the SD within replicate sets, with d degrees of freedom. See sections 9.3.1.5 to 9.3.3.5.
+    """
     df, sw = _set_df(pooled), pooled.sd_within_sets
     k = rule.rounded(np.sqrt(2) * multipliers.root_f(rule.alpha, 1, df))
     others = {"centre": pooled.mean, "sw": sw, "n": pooled.n_results / pooled.n_sets}
@@ -143,48 +164,54 @@ def _recovery(pooled: Statistics, rule: Rule, n_averaged: int, protocol_df: Floa
 
 
 def _satterthwaite_df(a: Floats, df_a: Floats, b: Floats, df_b: Floats) -> Floats:
-    """(A + B)^2 / (A^2 / df_A + B^2 / df_B). Only a negative B can bring it below one."""
+    """Computes (A + B)^2 / (A^2 / df_A + B^2 / df_B). Only a negative B brings it below one."""
     df = (a + b) ** 2 / (a**2 / df_a + b**2 / np.maximum(df_b, 1))
     return np.where(df >= 1 - NO_SPREAD, df, np.nan)
 
 
 def _three_figures(df: Floats) -> Floats:
-    """Leaves few distinct quantiles to compute, and moves none by more than 2%."""
+    """Rounds df, which leaves few quantiles to compute and moves none by more than 2%."""
     scale = np.where(df < 10, 100.0, np.where(df < 100, 10.0, 1.0))
     return np.asarray(np.round(df * scale) / scale)
 
 
 def initial_recovery(pooled: Statistics, rule: Rule) -> Limits:
-    """The mean of four results, at m degrees of freedom (sections 9.3.2.4 and 9.3.3.4)."""
+    """Computes the window for an IPR's mean, with df = m (sections 9.3.2.4 and 9.3.3.4)."""
     return _recovery(pooled, rule, IPR_REPLICATES, pooled.n_labs)
 
 
 def ongoing_recovery(pooled: Statistics, rule: Rule) -> Limits:
-    """One result, at 2m degrees of freedom. The protocol prints 5 for three labs."""
-    return _recovery(pooled, rule, 1, 2 * pooled.n_labs - (pooled.n_labs <= 3))
+    """Computes the window for an OPR, with df = 2m. The protocol prints 5 for three labs."""
+    m = pooled.n_labs
+    return _recovery(pooled, rule, 1, np.where(m <= 3, 2 * m - 1, 2 * m))
 
 
 def matrix_recovery(pooled: Statistics, rule: Rule) -> Limits:
-    """One result, at m + 2 degrees of freedom (sections 9.3.2.5 and 9.3.3.5)."""
+    """Computes the window for a matrix spike, with df = m + 2 (sections 9.3.2.5 and 9.3.3.5)."""
     return _recovery(pooled, rule, 1, pooled.n_labs + 2)
 
 
 def retention(pooled: Statistics, rule: Rule) -> Limits:
-    """mean +/- t(0.975; n - 1) sqrt(1 + 1/n) s, sections 9.3.1.6, 9.3.2.6 and 9.3.3.6."""
+    """Computes the window for a retention time.
+
+        mean +/- t(0.975; n - 1) sqrt(1 + 1/n) s
+
+    s is the SD of all n results. See sections 9.3.1.6, 9.3.2.6 and 9.3.3.6.
+    """
     n = pooled.n_results
     k = rule.rounded(multipliers.prediction(rule.alpha, n - 1, n))
     return _about(pooled.mean, k, pooled.sd, df=n - 1, n=n, sw=pooled.sd_within_sets)
 
 
 def blank_level(pooled: Statistics, rule: Rule) -> Limits:
-    """mean + 2 s of the blanks, sections 9.3.1.7, 9.3.2.7 and 9.3.3.7."""
+    """Computes the limit mean + 2 s from the blanks (sections 9.3.1.7, 9.3.2.7 and 9.3.3.7)."""
     limits = _about(pooled.mean, np.full((1, 1), 2.0), pooled.sd, n=pooled.n_results)
     upper = np.where(limits.upper > 0, limits.upper, np.nan)
     return replace(limits, lower=_nothing(), raw_lower=_nothing(), upper=upper)
 
 
 def blank_minimum_level(pooled: Statistics, rule: Rule) -> Limits:
-    """The ML of the pooled MDL. Each set is one lab's MDL, with MDL / t as its SD."""
+    """Computes the ML of the pooled MDL. Each set is one lab's MDL, with MDL / t as its SD."""
     df = _set_df(pooled)
     if isinstance(pooled, Stored):
         mdl = pooled.mdl
@@ -195,13 +222,13 @@ def blank_minimum_level(pooled: Statistics, rule: Rule) -> Limits:
 
 
 def with_positive_mean(limits: Limits) -> Limits:
-    """A window of recovery about a mean at or below zero would accept a failed analysis."""
+    """Empties a window whose mean is not above zero, as it would accept a failed analysis."""
     usable = np.where(limits.centre > 0, 1, np.nan)
     return replace(limits, lower=limits.lower * usable, upper=limits.upper * usable)
 
 
 def with_log_remedy(limits: Limits, of_logs: Limits) -> Limits:
-    """Where the lower limit is not above zero, the window of ln(recovery), transformed back."""
+    """Replaces a window whose lower limit is not above zero with exp of that of ln(recovery)."""
     lower, upper = np.exp(of_logs.lower), np.exp(of_logs.upper)
     remedy = replace(
         of_logs,

@@ -16,7 +16,7 @@ def matrix_ipr_limits(windows: pl.DataFrame) -> pl.DataFrame:
 
 
 def further_matrices(measurements: pl.DataFrame, windows: pl.DataFrame) -> pl.DataFrame:
-    """`Further_matrices` (EPA 821-B-98-003, section 3.5.5.2). Empty without a matrix IPR."""
+    """Makes `Further_matrices` (protocol section 3.5.5.2). It is empty without a matrix IPR."""
     limits = matrix_ipr_limits(windows)
     if limits.is_empty():
         return FURTHER_MATRICES.empty()

@@ -20,13 +20,13 @@ def analyte_meant(name: str, catalogue: Catalogue) -> str:
 def with_given_limits(
     windows: pl.DataFrame, sets: pl.DataFrame, settings: Settings, catalogue: Catalogue
 ) -> pl.DataFrame:
-    """Adds the given figures, in each window's own unit, and the windows that rest on them alone.
+    """Adds the given values, in each window's own unit, and the windows that rest on them alone.
 
     A name that neither the study nor its catalogue knows makes no window, and so is noticed.
     """
-    figures = ("certified", "uncertainty", "third_of_compliance", "set_lower", "set_upper")
+    numbers = ("certified", "uncertainty", "third_of_compliance", "set_lower", "set_upper")
     windows = windows.with_columns(
-        *(pl.lit(None, pl.Float64).alias(name) for name in figures),
+        *(pl.lit(None, pl.Float64).alias(name) for name in numbers),
         *(pl.lit(None, pl.String).alias(name) for name in ("lower_reason", "upper_reason")),
     )
     known = _Known(sets, catalogue)
@@ -40,7 +40,7 @@ def with_given_limits(
 
 
 def matching(override: Override, catalogue: Catalogue) -> pl.Expr:
-    """The windows that an override speaks of."""
+    """Selects the windows that an override speaks of."""
     match = (pl.col("test") == override.test) & (pl.col("metric") == override.limited_metric)
     if override.analyte is not None:
         match &= pl.col("analyte") == analyte_meant(override.analyte, catalogue)
@@ -88,7 +88,7 @@ def _converted(value: float, given_unit: str | None, unit: str | None, section: 
 def _in_own_unit(
     windows: pl.DataFrame, match: pl.Expr, value: float, given_unit: str | None, section: str
 ) -> pl.Expr:
-    """A given value, in the unit of each window that matches."""
+    """Converts a given value to the unit of each window that matches."""
     units = windows.filter(match)["unit"].unique().sort()
     values = {unit: _converted(value, given_unit, unit, section) for unit in units}
     return pl.col("unit").replace_strict(values, default=None, return_dtype=pl.Float64)

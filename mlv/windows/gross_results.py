@@ -12,8 +12,8 @@ _RESULT = ["test", "analyte", "lab", "medium"]
 
 
 def review_evidence(table: pl.DataFrame, qc_sets: pl.DataFrame) -> pl.DataFrame:
-    """A final recovery window that one lab makes half as wide again, where a result of that lab
-    lies outside the other labs' window by more than its whole width."""
+    """Finds each final recovery window that one lab makes half as wide again, where a result of
+    that lab lies outside the other labs' window by more than its whole width."""
     lower, upper = pl.col("lower").fill_null(0), pl.col("upper")
     low, high = pl.col("lower_without"), pl.col("upper_without")
     widened = (

@@ -1,6 +1,6 @@
 """The multipliers of EPA 821-B-98-003, section 9.3, computed from their distributions.
 
-`alpha` is the share of good results that a window is meant to fail: 0.05 in the protocol. Each
+`alpha` is the fraction of good results that a window is meant to fail: 0.05 in the protocol. Each
 function takes arrays, and gives NaN where there are no degrees of freedom.
 """
 
@@ -28,17 +28,17 @@ def on_arrays(function: Callable[..., pl.Expr | float], *arguments: ArrayLike) -
 
 
 def student(alpha: ArrayLike, df: ArrayLike) -> Floats:
-    """t(1 - alpha/2; df), for a window about a mean."""
+    """Computes t(1 - alpha/2; df), for a window about a mean."""
     return on_arrays(t_quantile, 1 - np.asarray(alpha) / 2, df)
 
 
 def root_f(alpha: ArrayLike, df_numerator: ArrayLike, df: ArrayLike) -> Floats:
-    """sqrt F(1 - alpha; df_numerator, df), for a limit on an RSD."""
+    """Computes sqrt F(1 - alpha; df_numerator, df), for a limit on an RSD."""
     return np.sqrt(on_arrays(f_quantile, 1 - np.asarray(alpha), df_numerator, df))
 
 
 def prediction(alpha: ArrayLike, df: ArrayLike, n: Floats) -> Floats:
-    """t sqrt(1 + 1/n), for one more result beside a mean of n (sections 9.3.1.3 and 9.3.1.6)."""
+    """Computes t sqrt(1 + 1/n), for one more result beside a mean of n (9.3.1.3, 9.3.1.6)."""
     return student(alpha, df) * np.sqrt(1 + 1 / n)
 
 

@@ -22,13 +22,13 @@ _BASIS = pl.coalesce("derived_from", "basis")
 
 
 def minimum_points(rsd_pct: pl.Expr) -> pl.Expr:
-    """Table D-1, which has no row for an RSD of exactly 25. That takes the stricter 7."""
+    """Looks up the standards that Table D-1 asks for. It omits an RSD of 25, which takes 7."""
     few = pl.when(rsd_pct < 2).then(1).when(rsd_pct < 10).then(3)
     return few.when(rsd_pct < 25).then(5).when(rsd_pct >= 25).then(7)
 
 
 def no_window_code() -> pl.Expr:
-    """On rows of `Acceptance_windows`: why there are no limits, or null if there are."""
+    """Says why a row of `Acceptance_windows` has no limits, or gives null if it has."""
     few, mean, zero, negative, df = map(pl.lit, NO_WINDOW)
     spread, centre = pl.col("spread"), pl.col("centre")
     has_both_sds = pl.col("sb").is_not_null() & pl.col("sw").is_not_null()

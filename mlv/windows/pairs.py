@@ -12,7 +12,7 @@ _DENSE_ENOUGH = 8
 
 
 def numbered(labels: pl.DataFrame) -> Integers:
-    """0, 1, 2 ... for the distinct rows in order, as numbers are far quicker to sort and group."""
+    """Numbers the distinct rows in order from 0, as numbers are far quicker to sort and group."""
     combined = _in_order(labels)
     if combined.max(initial=0) > _DENSE_ENOUGH * len(combined):
         return integers(pl.Series(combined).rank("dense")) - 1
@@ -20,7 +20,7 @@ def numbered(labels: pl.DataFrame) -> Integers:
 
 
 def _in_order(labels: pl.DataFrame) -> Integers:
-    """A number for each row, which sorts as the rows do."""
+    """Gives a number for each row, which sorts as the rows do."""
     codes = [_codes(column) for column in labels]
     return np.asarray(np.ravel_multi_index(codes, [code.max(initial=0) + 1 for code in codes]))
 
@@ -29,13 +29,13 @@ def _codes(column: pl.Series) -> Integers:
     if column.dtype != pl.String:
         return integers((column.cast(pl.Int64) + 1).fill_null(0))
     texts = coded(column)
-    return texts.spread(
+    return texts.per_row(
         integers(pl.Series(texts.values, dtype=pl.String).rank("dense").fill_null(0))
     )
 
 
 def duplicate_pairs(spikes: pl.DataFrame) -> pl.DataFrame:
-    """One row per pair, and per MSD that has no partner: `value` is the RPD, or null.
+    """Makes a row for each pair and each MSD without a partner. `value` is the RPD, or null.
 
     RPD = 200 |MS - MSD| / (MS + MSD), of the concentrations (EPA 821-B-98-003, section 9.2.8), or
     of the recoveries where a concentration is missing.
@@ -55,7 +55,7 @@ def duplicate_pairs(spikes: pl.DataFrame) -> pl.DataFrame:
 
 
 def paired_rows(spikes: pl.DataFrame) -> pl.DataFrame:
-    """The row numbers `first` and `second` and the `rpd`, of spikes with a `replicate_set`."""
+    """Finds each pair's rows `first` and `second` and its `rpd`, within each `replicate_set`."""
     firsts, seconds = _pair_up(spikes)
     pairs = pl.DataFrame({"first": firsts, "second": seconds}).with_columns(
         pl.col("first").replace(_NO_PARTNER, None)
@@ -75,7 +75,7 @@ def paired_rows(spikes: pl.DataFrame) -> pl.DataFrame:
 
 
 def _pair_up(spikes: pl.DataFrame) -> tuple[Integers, Integers]:
-    """Sorted, each batch of replicates is a run of its MS and then its MSD, and pairs by place."""
+    """Pairs spikes by their place in each batch of replicates, sorted with MS before MSD."""
     replicates = integers(spikes["replicate_set"])
     several = pl.Series(np.bincount(replicates)[replicates] > 2)
     run = numbered(spikes.select("replicate_set", pl.when(several).then("batch")))

@@ -19,7 +19,7 @@ TIGHTEST = {"target": (70, 130), "EIS": (40, 130), "surrogate": (40, 130), "NIS"
 
 
 def outward(percentile: Floats, tightest: Floats, side: int) -> Floats:
-    """`side` is -1 for a lower limit and 1 for an upper one. 65 stays 65, whatever its last bit."""
+    """Rounds a limit down (`side` -1) or up (1) to a step. 65 stays 65, whatever its last bit."""
     steps = np.ceil(side * percentile / STEP_PCT - 1e-9)
     return np.asarray(side * np.maximum(STEP_PCT * steps, side * tightest))
 
@@ -35,7 +35,7 @@ class Recoveries:
     n_labs: Integers
 
     def observed(self) -> tuple[Floats, Floats]:
-        """Each window's two percentiles, of all its labs' recoveries."""
+        """Computes each window's two percentiles, of all its labs' recoveries."""
         both = np.full((len(self.n_labs), 2), np.nan)
         order = np.argsort(self.row, kind="stable")
         rows, firsts = np.unique(self.row[order], return_index=True)
@@ -45,7 +45,7 @@ class Recoveries:
         return both[:, :1], both[:, 1:]
 
     def weighted(self, weights: Weights, totals: Floats, tightest: Floats, side: int) -> Floats:
-        """The same percentile with each lab counted as `weights` says, `totals` results in all.
+        """Computes a percentile with each lab counted as `weights` says, `totals` results in all.
 
         It is exact where it lies outside `tightest`. Elsewhere it is some value inside, which
         leads to the same limit, so that only the tails need be read.
@@ -53,7 +53,7 @@ class Recoveries:
         sizes = self.values.sizes[self.sets]
         below = self.values.count_below(self.sets, tightest[self.row, 0])
         counts = np.minimum((below if side < 0 else sizes - below) + 1, sizes)
-        tails = self.values.take(self.sets, (side > 0) * (sizes - counts), counts)
+        tails = self.values.take(self.sets, np.where(side > 0, sizes - counts, 0), counts)
         # An upper tail is the lower tail of the negated values.
         tails, row = -side * tails, np.repeat(self.row, counts)
         order = np.lexsort((tails, row))
@@ -68,7 +68,7 @@ class Recoveries:
 
 
 def _percentile(values: Floats, p: float) -> float:
-    """Reorders the values, but only as far as it takes to find that rank."""
+    """Finds a percentile, reordering the values only as far as that takes."""
     position = (len(values) - 1) * p
     rank = int(position)
     values.partition(rank)

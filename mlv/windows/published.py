@@ -14,7 +14,7 @@ def methods_with_limits() -> list[str]:
 
 
 def published_limits(method: str | None) -> pl.DataFrame:
-    """Empty unless `method` is a built-in method that has limits, such as `epa-1633`."""
+    """Reads the limits of a built-in method, such as `epa-1633`. Any other method has none."""
     name = (method or "").strip().lower()
     if name not in methods_with_limits():
         return ACCEPTANCE_WINDOWS.empty()

@@ -22,7 +22,7 @@ _SET = (*QC_SETS.key, "medium")
 
 
 def qc_sets(measurements: pl.DataFrame) -> pl.DataFrame:
-    """`QC_sets`. A lab's OPRs in a matrix form a set, as do its IPRs of one material."""
+    """Makes `QC_sets`. A lab's OPRs in a matrix form a set, as do its IPRs of one material."""
     kinds = _kinds(measurements)
     recoveries, recovery = recoveries_by_test(kinds), measurements["used_recovery_pct"]
     percent = {"metric": pl.lit("recovery"), "unit": pl.lit("%")}
@@ -64,20 +64,20 @@ def with_retention(measurements: pl.DataFrame, column: str) -> pl.DataFrame:
 
 
 def _has_peak(column: str) -> pl.Expr:
-    """Instruments write a retention time of zero where they found no peak."""
+    """Tells whether a peak was found. Instruments write a retention time of zero if not."""
     return pl.col(column) > 0
 
 
 def is_matrix_ipr() -> pl.Expr:
-    """An IPR outside reagent water and reference tissue that names a material, or whose lab has
-    an IPR in one of those two for the same medium."""
+    """Tells whether a set is an IPR outside reagent water and reference tissue that names a
+    material, or whose lab has an IPR in one of those two for the same medium."""
     is_ipr, in_reference = pl.col("test") == "IPR", pl.col("matrix").is_in(REFERENCE_MATRICES)
     has_reference = (is_ipr & in_reference).any().over("lab", "medium", "analyte")
     return is_ipr & ~in_reference & (pl.col("material").is_not_null() | has_reference)
 
 
 def _kinds(measurements: pl.DataFrame) -> pl.DataFrame:
-    """One row for all the `rows` that are labelled alike, so that text is compared only once."""
+    """Gathers the `rows` that are labelled alike, so that text is compared only once."""
     is_named = is_among("sample_type", ["IPR", "SRM"]) & pl.col("material").is_not_null()
     has_names = measurements.select(is_named.any()).item()
     material = pl.when(is_named).then("material") if has_names else pl.lit(None, pl.String)
@@ -88,12 +88,12 @@ def _kinds(measurements: pl.DataFrame) -> pl.DataFrame:
 
 
 def _grouped(kinds: pl.DataFrame, **labels: pl.Expr) -> pl.DataFrame:
-    """The sets that these labels make, numbered in `set`, each with its `rows`."""
+    """Forms the sets that these labels make, numbered in `set`, each with its `rows`."""
     return (
         kinds.with_columns(**labels)
         .with_columns(
             material=pl.when(pl.col("test").is_in(["IPR", "SRM"])).then("material"),
-            n_non_detects=pl.col("rows").list.len() * IS_NON_DETECT,
+            n_non_detects=pl.when(IS_NON_DETECT).then(pl.col("rows").list.len()).otherwise(0),
         )
         .group_by(_SET)
         .agg(pl.col("rows").explode(), pl.col("n_non_detects").sum())
@@ -112,7 +112,7 @@ def _summarised(sets: pl.DataFrame) -> pl.DataFrame:
 
 
 def _spike_sets(sets: pl.DataFrame, measurements: pl.DataFrame) -> list[pl.DataFrame]:
-    """The recoveries of the matrix spikes, and the RPDs of their pairs."""
+    """Gathers the recoveries of the matrix spikes, and the RPDs of their pairs."""
     if sets.is_empty():
         return []
     members = sets.select("set", "rows").explode("rows")
@@ -144,7 +144,7 @@ def _spike_sets(sets: pl.DataFrame, measurements: pl.DataFrame) -> list[pl.DataF
 
 
 def _replicates(spikes: pl.DataFrame) -> pl.DataFrame:
-    """For each `set`, its replicate sets and sw = sqrt(sum((n - 1) s^2) / sum(n - 1)) over them."""
+    """Lists each `set`'s replicate sets, and pools sw = sqrt(sum((n - 1) s^2) / sum(n - 1))."""
     each = moments(spikes.with_row_index("row"), ["replicate_set"], "value", pl.first("row"))
     each = each.sort("replicate_set")
     n = pl.col("n")

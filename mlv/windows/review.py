@@ -37,14 +37,14 @@ def review_windows(
 
 
 def listed(names: pl.Expr) -> pl.Expr:
-    """A list of names for a message, cut short if it is long."""
+    """Joins names for a message, and cuts a long list short."""
     more = names.list.len().cast(pl.Int64) - _NAMES_SHOWN
     first = names.list.sort().list.head(_NAMES_SHOWN).list.join(", ")
     return pl.when(more > 0).then(pl.format("{} and {} more", first, more)).otherwise(first)
 
 
 def _by_cause(rows: pl.DataFrame, *cause: str) -> pl.DataFrame:
-    """One row per test, matrix and cause, with the analytes `concerned` in words."""
+    """Makes one row per test, matrix and cause, with the analytes `concerned` in words."""
     names = pl.col("names")
     return (
         rows.group_by("test", "matrix", *cause)

@@ -14,7 +14,7 @@ _RATES = {"nominal": "nominal_failure_pct", "left_out": "left_out_failing_pct"}
 def simultaneous_failure(
     windows: pl.DataFrame, evidence: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
 ) -> pl.DataFrame:
-    """`Simultaneous_failure`: 1 - product(1 - rate), or null unless every window has a rate."""
+    """Makes `Simultaneous_failure`: 1 - product(1 - rate), if every window has a rate."""
     key = list(ACCEPTANCE_WINDOWS.key)
     rows = windows.drop_nulls("upper").join(
         evidence.select(*key, _RATES["left_out"]), on=key, how="left", nulls_equal=True

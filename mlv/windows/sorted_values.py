@@ -29,7 +29,7 @@ class SortedValues:
         return replace(self, starts=self.starts[sets], sizes=self.sizes[sets])
 
     def count_below(self, sets: Integers, limits: Floats) -> Integers:
-        """For each entry, how many of that set's values are below its limit. None is below NaN."""
+        """Counts each set's values below its limit. No value is below NaN."""
         before, sizes = self.starts[sets] - 1, self.sizes[sets]
         counts = np.zeros_like(sizes)
         # A binary search that settles one bit of every count at a time.
@@ -44,6 +44,6 @@ class SortedValues:
         return np.concatenate([self.values[start : start + size] for start, size in spans])
 
     def take(self, sets: Integers, skip: Integers, counts: Integers) -> Floats:
-        """For each entry in turn, `counts` of that set's values after the first `skip`."""
+        """Takes from each set in turn `counts` of its values, after the first `skip`."""
         shift = self.starts[sets] + skip - (np.cumsum(counts) - counts)
         return np.asarray(self.values[np.repeat(shift, counts) + np.arange(counts.sum())])

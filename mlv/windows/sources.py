@@ -60,7 +60,7 @@ def _link(
 
 
 def _nearest(places: pl.DataFrame, rows: pl.DataFrame, *widening: list[str]) -> pl.DataFrame:
-    """For each place the sets of its own matrix, else the first that a wider match finds."""
+    """Finds each place's sets: those of its own matrix, else the first of a wider match."""
     found = []
     for candidates, on in [(per_matrix(rows), _IN_MATRIX), *((rows, on) for on in widening)]:
         found.append(places.join(candidates.select(*on, "set"), on=on))
@@ -73,7 +73,10 @@ def _places(*rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _initial_and_ongoing(recoveries: pl.DataFrame, settings: Settings) -> list[pl.DataFrame]:
-    """The protocol pools four IPR results and one OPR a lab. At tier 1 the IPR stands alone."""
+    """Chooses the results of the IPR and OPR windows, as `ipr_opr` says.
+
+    The protocol pools four IPR results and one OPR a lab. At tier 1 the IPR stands alone.
+    """
     every_ipr, opr = recoveries.filter(test="IPR"), recoveries.filter(test="OPR")
     ipr = every_ipr.filter(~pl.col("matrix_ipr"))
     usage = (
@@ -124,7 +127,7 @@ def _initial_and_ongoing(recoveries: pl.DataFrame, settings: Settings) -> list[p
 
 
 def _matrix_spikes(recoveries: pl.DataFrame, tier: int) -> list[pl.DataFrame]:
-    """At tier 1 the IPR in a sample matrix sets the windows, for further matrices as well."""
+    """Chooses the results of the MS windows. At tier 1 they are the IPR in a sample matrix."""
     spikes = recoveries.filter(test="MS")
     ipr = recoveries.filter("matrix_ipr", pl.col("n_results") > 0, role="target")
     if tier > 1:

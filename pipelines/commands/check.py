@@ -55,7 +55,8 @@ def command(
             f"{path} has no QC result to judge: no calibration, CCV, {', '.join(CONTROL_SAMPLES)}, "
             "MS, MSD, MB or SRM, and no labelled compound."
         )
-    say(f"{path}{' [SIMULATED DATA]' * settings.simulated} against {standard.name}", "bold")
+    label = " [SIMULATED DATA]" if settings.simulated else ""
+    say(f"{path}{label} against {standard.name}", "bold")
     show_check(results, read.findings, settings.significant_figures, every=every)
     unreported, folder = unreported_analytes(results, standard), out or results_folder(path)
     show_unreported(unreported, write_results(CHECK_UNREPORTED, unreported, folder))

@@ -62,6 +62,7 @@ def test_windows_add_up_under_other_settings(tmp_path, labs, settings):
         audit_each_kind(release, "Further_matrices")
     if settings.negative_lower_limit == "log":
         (logged, *_) = audit_each_kind(release, "Acceptance_windows", scale="log")
+        assert audit_each_kind(release, "Pooled_QC_results", scale="log")
         assert equation(logged, "lower").formula.startswith("exp(")
 
 
@@ -98,6 +99,13 @@ def test_a_lower_limit_of_detected_shows_the_number_behind_it(release):
     found = one(release, "Acceptance_windows", test="LLOPR", matrix="RW", basis="final")
     assert equation(found, "raw_lower").value < 0
     assert equation(found, "lower").result == "detected"
+
+
+def test_a_window_names_the_pooled_row_that_it_reads(release):
+    where = {"test": "MS", "matrix": "WW", "basis": "final"}
+    for metric, table in (("recovery", "Matrix_compiled_results"), ("rpd", "Pooled_QC_results")):
+        found = one(release, "Acceptance_windows", metric=metric, **where)
+        assert f"Its pooled statistics are read from {table}, matrix WW." in found.notes
 
 
 def test_the_working_of_a_small_mdl_in_full(tmp_path):

@@ -80,10 +80,7 @@ def ccv_checks(
     limits: pl.DataFrame,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> pl.DataFrame:
-    """`CCV_checks`: each CCV beside the most recent calibration, and which way it is biased.
-
-    Its concentration is restated as a solution in the unit of the standards, so that they compare.
-    """
+    """Makes `CCV_checks`: each CCV beside the latest calibration, and which way it is biased."""
     rows = counted(measurements, "CCV").filter(IS_CALIBRATED)
     if rows.is_empty():
         return CCV_CHECKS.empty()
@@ -139,7 +136,7 @@ def _as_solutions(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_loq(rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
-    """The LOQ of the CCV's medium, in the CCV's own terms."""
+    """Adds the LOQ of the CCV's medium, in the CCV's own terms."""
     key = ["lab", "analyte", "medium"]
     loqs = with_limits(units_of_limits(limits), limits, "loq").filter(pl.len().over(key) == 1)
     factor = standard_to_sample(pl.col("unit"), pl.col("loq_unit"))

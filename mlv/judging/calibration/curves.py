@@ -70,10 +70,7 @@ def with_threshold(curves: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 def calibration_curves(
     points: pl.DataFrame, fits: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
 ) -> pl.DataFrame:
-    """`ICAL_curves` from `Calibration_points` and `ICAL_fits` (TNI draft, 1.7.1.1 d, k and m).
-
-    An analyte with several peaks passes if each of them does, over the range that they share.
-    """
+    """Makes `ICAL_curves` from `Calibration_points` and `ICAL_fits` (TNI 1.7.1.1 d, k and m)."""
     if fits.is_empty():
         return ICAL_CURVES.empty()
     curves = (
@@ -165,10 +162,7 @@ def _removals(points: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_support(curves: pl.DataFrame) -> pl.DataFrame:
-    """A single point rests on its analyte's last multi-point calibration, and takes that range.
-
-    A multi-peak analyte rests on the last multi-point calibration of such analytes.
-    """
+    """Gives a single-point calibration the range of its analyte's last multi-point one."""
     multi_point = curves.filter(design="multi_point")
     named = {"rests_on": pl.col("calibration"), "rests_on_analyzed": pl.col("analyzed")}
     of_analyte = multi_point.select(

@@ -73,7 +73,7 @@ FIT_CHECKS = (
 
 
 def with_fit_limits(fits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """The lab's limits. The TNI draft lets it judge by %RE or by %RSE: those it gives count."""
+    """Adds the lab's limits on %RE and %RSE. The TNI draft lets it judge by either."""
     low, mid = pl.col("max_re_low_pct").is_not_null(), pl.col("max_re_mid_pct").is_not_null()
     return with_sop(fits, settings, "max_rse_pct", "max_re_low_pct", "max_re_mid_pct").with_columns(
         has_re_low_limit=low,

@@ -21,7 +21,7 @@ _FITS = [("average", "none")] + [
 
 
 def calibration_fits(points: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS) -> pl.DataFrame:
-    """`ICAL_fits` from `Calibration_points` (TNI calibration draft, 1.7.1.1 h and l).
+    """Makes `ICAL_fits` from `Calibration_points` (TNI calibration draft, 1.7.1.1 h and l).
 
     %RE = 100 (read back - true) / true, and %RSE = sqrt(sum(%RE^2) / (n - p)) for a model of p
     terms. The middle level is the one nearest the mean of the lowest and the highest. A calibration
@@ -79,7 +79,7 @@ def _statistics(
     n_levels = described["n_levels"].to_numpy() + (curves.sizes > n_points)
     determined = (n_levels >= TERMS[model]) & np.isfinite(fit.c1)
     low, high = curves.x[curves.first], curves.x[curves.last]
-    per_point = [curves.spread(value) for value in (fit.c0, fit.c1, fit.c2, (low + high) / 2)]
+    per_point = [curves.repeat(value) for value in (fit.c0, fit.c1, fit.c2, (low + high) / 2)]
     read = least_squares.read_back(curves.y, *per_point)
     is_standard = curves.x > 0
     re_pct = np.where(is_standard, 100 * (read - curves.x) / curves.x, 0)
@@ -146,7 +146,7 @@ def _choose(fits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 
 
 def calibration_readback(points: pl.DataFrame, fits: pl.DataFrame) -> pl.DataFrame:
-    """`ICAL_readback`: each standard's response taken back through each fit of `ICAL_fits`."""
+    """Makes `ICAL_readback`: each standard's response taken back through each of `ICAL_fits`."""
     if fits.is_empty():
         return ICAL_READBACK.empty()
     fitted = (
@@ -185,7 +185,7 @@ def calibration_readback(points: pl.DataFrame, fits: pl.DataFrame) -> pl.DataFra
 
 
 def review_fits(points: pl.DataFrame) -> pl.DataFrame:
-    """Standards that the lab kept and no fit can use."""
+    """Finds standards that the lab kept and no fit can use."""
     unusable = (
         standards(points)
         .filter(IS_STANDARD, pl.col("x").is_null() | pl.col("y").is_null())

@@ -194,7 +194,7 @@ def sample_outcomes(
     limits: pl.DataFrame,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> pl.DataFrame:
-    """`Sample_outcomes`: report, qualify or reanalyse, for each FIELD result of a target."""
+    """Makes `Sample_outcomes`: report, qualify or reanalyse, for each FIELD result of a target."""
     samples = counted(measurements, "FIELD").filter(
         _RESULT.is_not_null() | IS_NON_DETECT, role="target"
     )
@@ -230,7 +230,7 @@ def sample_outcomes(
 
 
 def review_outcomes(table: pl.DataFrame) -> pl.DataFrame:
-    """One finding per lab and outcome other than `report`."""
+    """Makes one finding per lab and outcome other than `report`."""
     counts = table.group_by("lab", "outcome").len()
     return gather(
         findings(

@@ -23,7 +23,7 @@ def sample_context(
     limits: pl.DataFrame,
     settings: Settings,
 ) -> pl.DataFrame:
-    """All that the reporting rules look at. Concentrations are in the sample's unit."""
+    """Gathers all that the reporting rules look at. Concentrations are in the sample's unit."""
     samples, checks, curves = on_timeline(samples, checks.filter(role="target"), curves)
     samples, checks, curves = in_sequences(beside_calibration(samples, curves), checks, curves)
     samples, checks = (
@@ -100,7 +100,7 @@ def _with_ccvs(samples: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_sensitivity(samples: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:
-    """Sensitivity is shown by a standard at or below the LOQ in which every analyte is detected."""
+    """Adds whether sensitivity is shown: a standard at or below the LOQ found every analyte."""
     injection = (*ON_INSTRUMENT, "sequence", "sample_id", "earliest")
     low = (
         checks.filter(pl.col("detected").all().over(injection), purpose="sensitivity")

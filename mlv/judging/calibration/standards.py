@@ -18,7 +18,7 @@ _ISOTOPE_LABELS = (r"13c\d*|18o\d*|15n\d*|37cl\d*|\b2h\d+|\bd\d+", r"^m\d?")
 
 
 def standards(points: pl.DataFrame) -> pl.DataFrame:
-    """The points that the lab kept, with `x` and `y`: null where a ratio cannot be formed."""
+    """Selects the points that the lab kept, with `x` and `y`: null where there is no ratio."""
 
     def ratio(value: str, reference: str, is_referred: pl.Expr) -> pl.Expr:
         quotient = pl.when(pl.col(reference) > 0).then(pl.col(value) / pl.col(reference))
@@ -39,7 +39,7 @@ def standards(points: pl.DataFrame) -> pl.DataFrame:
 
 
 def fitted_points(points: pl.DataFrame) -> pl.DataFrame:
-    """The points of each curve in rising order, numbered by `curve`.
+    """Lists the points of each curve in rising order, numbered by `curve`.
 
     A zero level has no relative error and no weight, so it stays only where it and a single
     standard define the line (TNI draft, 1.7.1.1 k).
@@ -69,7 +69,7 @@ def fitted_points(points: pl.DataFrame) -> pl.DataFrame:
 
 
 def describe_curves(fitted: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """One row per curve, in order: its size, `technique` and `design`."""
+    """Makes one row per curve, in order: its size, `technique` and `design`."""
     curves = fitted.group_by("curve", maintain_order=True).agg(
         pl.col(*CURVE_KEY, "n_levels", "is_referred").first(),
         pl.col("role", "internal_standard").min(),
@@ -97,7 +97,7 @@ def describe_curves(fitted: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 
 
 def _is_constant(n_points: pl.Expr) -> pl.Expr:
-    """With no catalogue, a labelled compound shows as one level in the standards of a curve."""
+    """Tells whether a compound has one level throughout a curve, as a labelled one has."""
     return (pl.col("n_levels").max().over("lab", "calibration") > 1) & (n_points > 2)
 
 

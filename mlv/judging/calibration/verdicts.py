@@ -61,7 +61,7 @@ def calibration_verdicts(
     limits: pl.DataFrame,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> pl.DataFrame:
-    """`ICAL_verdicts` from `ICAL_fits`, `ICAL_curves`, `CCV_checks` and `Limits_in_force`."""
+    """Makes `ICAL_verdicts` from the fits, the curves, the CCVs and the limits in force."""
     sets = chosen_rule_sets(settings)
     weighting = pl.when(pl.col("weighting") != "none").then("weighting")
     selected = with_fit_limits(fits.filter("selected"), settings).with_columns(
@@ -89,7 +89,7 @@ def calibration_verdicts(
 
 
 def _beside_loqs(curves: pl.DataFrame, limits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """One row per curve and LOQ, since one calibration serves every matrix."""
+    """Makes one row per curve and LOQ, since one calibration serves every matrix."""
     loqs = (
         limits.filter(pl.col("status").is_in(COUNTED_STATUSES), pl.col("loq") > 0)
         .select("lab", "analyte", "matrix", "medium", "loq", loq_unit="unit")

@@ -18,7 +18,7 @@ from schemas.table import Table
 
 
 def read_submission(path: Path, standard: Standard) -> tuple[Input, Settings]:
-    """The input and the settings that it was read with. An unreadable row stops the check."""
+    """Reads a lab's files, and gives the settings used. An unreadable row stops the check."""
     settings = standard.settings_for(settings_for(path))
     if path.is_dir() and _study_of(path) is None:
         own_output = [
@@ -46,7 +46,7 @@ def _study_of(path: Path) -> Path | None:
 
 
 def results_folder(path: Path) -> Path:
-    """Never under a study's exports/."""
+    """Chooses the folder for the results, which is never under a study's exports/."""
     return (_study_of(path) or (path if path.is_dir() else path.parent)) / "out" / "check"
 
 

@@ -55,7 +55,7 @@ def sample_results(
 
 
 def _with_test(rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
-    """An EIS in an IPR or OPR is judged by that test if it has a window, and else as an EIS."""
+    """Adds each row's `test`. An EIS in a control sample takes that test if it has a window."""
     sample_type, role = pl.col("sample_type"), pl.col("role")
     with_window = limits.filter(pl.col("test").is_in(CONTROL_SAMPLES)).select(
         "analyte", "medium", sample_type="test", has_window=True
@@ -84,7 +84,7 @@ def _valued(rows: pl.DataFrame, metric: str, column: str, if_absent: str) -> pl.
 
 
 def _initial_results(ipr: pl.DataFrame) -> list[pl.DataFrame]:
-    """The mean and RSD of each IPR. Batches are separate IPRs if each of them is a whole one."""
+    """Computes each IPR's mean and RSD. Batches are separate IPRs if each is a whole one."""
     each_is_whole = pl.col("in_batch").min().over(_RUN) >= IPR_REPLICATES
     runs = moments(
         ipr.with_columns(in_batch=pl.len().over(*_RUN, "batch")).with_columns(
@@ -118,7 +118,7 @@ def _initial_results(ipr: pl.DataFrame) -> list[pl.DataFrame]:
 def calibration_results(
     curves: pl.DataFrame, points: pl.DataFrame, summaries: pl.DataFrame
 ) -> pl.DataFrame:
-    """From `ICAL_calibration`. A calibration that gave no factor at all still gets its row."""
+    """Lists each calibration's RSD from `ICAL_calibration`, even where it gave no factor."""
     key = ["lab", "calibration", "analyte"]
     sent = pl.concat(
         rows.filter(status="used").select(*key, *SOURCE_KEY) for rows in (points, summaries)

@@ -15,11 +15,7 @@ from schemas.settings import Settings
 
 @dataclass(frozen=True)
 class Standard:
-    """`limits` has the form of `Acceptance_windows`, and its `final` rows count.
-
-    `reading` holds the settings that give a lab's rows the same names and matrices as the limits.
-    `accepts_rse` lets a calibration pass on the lab's %RSE in place of its RSD.
-    """
+    """What a lab is judged against: the `final` rows of `limits`, as in `Acceptance_windows`."""
 
     name: str
     limits: pl.DataFrame
@@ -27,7 +23,7 @@ class Standard:
     accepts_rse: bool = False
 
     def settings_for(self, own: Settings) -> Settings:
-        """The lab's own settings, with the standard's where it gives none."""
+        """Gives the lab's own settings, with the standard's where it gives none."""
         # A lab may well report compounds that the standard lacks. They come out as not judged.
         lent = {**self.reading, **({} if own.method else {"unknown_analytes": "keep"})}
         given = own.model_fields_set
@@ -35,7 +31,7 @@ class Standard:
 
 
 def open_standard(against: Path | str) -> Standard:
-    """A built-in method by name, a study folder for its newest release, or a release's folder."""
+    """Opens a built-in method by name, a study's newest release, or a release's folder."""
     method = against.strip().lower() if isinstance(against, str) else None
     if method is not None and method in methods_with_limits():
         return Standard(method, published_limits(method), {"method": method}, accepts_rse=True)

@@ -10,7 +10,7 @@ _PLACE = ["test", "scope"]
 
 
 def unreported_analytes(results: pl.DataFrame, standard: Standard) -> pl.DataFrame:
-    """`Check_unreported`, from the `Check_results` that `check_qc` gave for this standard."""
+    """Makes `Check_unreported` from the `Check_results` that `check_qc` gave for this standard."""
     test = pl.col("test")
 
     def scope(material: str) -> pl.Expr:

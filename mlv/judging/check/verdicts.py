@@ -24,7 +24,7 @@ def check_qc(
     *,
     retention: bool = False,
 ) -> pl.DataFrame:
-    """`Check_results`, from `Measurements` and any calibration points and summaries.
+    """Makes `Check_results`, from `Measurements` and any calibration points and summaries.
 
     Retention times are judged only on request, as they hold for one set of conditions alone.
     """
@@ -46,7 +46,7 @@ def check_qc(
 
 
 def _with_limits(results: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
-    """The window of the sample's matrix, else that of its medium."""
+    """Adds the window of the sample's matrix, else that of its medium."""
     test, matrix = pl.col("test"), pl.col("matrix")
     # IPR and blank windows are named for a reference matrix, and serve the whole of its medium.
     is_only = pl.len().over(*_SUBJECT, "medium") == 1

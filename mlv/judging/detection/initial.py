@@ -17,7 +17,7 @@ _ANALYSIS_DAY, _PREPARATION_DAY = pl.col("analyzed").dt.date(), pl.col("prepared
 
 
 def distinct_if_known(value: pl.Expr) -> pl.Expr:
-    """How many different values there are, or null if a row lacks one."""
+    """Counts the different values, or gives null if a row lacks one."""
     return pl.when(value.null_count() == 0).then(value.n_unique())
 
 
@@ -90,7 +90,7 @@ _COUNTS = {
 def initial_verdicts(
     rows: pl.DataFrame, verification: pl.DataFrame, settings: Settings
 ) -> list[pl.DataFrame]:
-    """The rules on a study's design and results. `rows` are on a timeline and up to date."""
+    """Judges a study's design and results. `rows` are on a timeline and up to date."""
     sets = chosen_rule_sets(settings)
     rows = with_sop(rows, settings, "initial_study_end").filter(
         (pl.col("day") <= pl.col("initial_study_end")).fill_null(True)
@@ -150,7 +150,7 @@ def _design(samples: pl.DataFrame, subject: str) -> pl.DataFrame:
 
 
 def _on_instruments(samples: pl.DataFrame, rows: pl.DataFrame, subject: str) -> pl.DataFrame:
-    """The counts on every instrument that the lab used for the analyte, zero included."""
+    """Gives the counts on every instrument that the lab used for the analyte, zero included."""
     key, is_absent = pl.col("instrument_key"), pl.col("n").is_null()
     is_only = pl.len().over(GROUP) == 1
     can_tell = is_only | ((key != "") | is_absent).all().over(GROUP)

@@ -31,7 +31,7 @@ QUARTER_CHECKS = (
 
 
 def quarter_counts(rows: pl.DataFrame, spikes: pl.DataFrame) -> pl.DataFrame:
-    """One row per group, instrument and quarter that lies within the 24 months, to the current one.
+    """Counts by group, instrument and quarter within the 24 months, to the current quarter.
 
     They start with the first spike at the present level, and with the instrument's first use.
     `rows` are on a timeline and up to date, and `spikes` are their series.

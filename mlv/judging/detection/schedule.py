@@ -26,7 +26,7 @@ _INSTRUMENT = pl.when(pl.col("instrument_key") != "").then("instrument_key")
 def mdl_schedule(
     measurements: pl.DataFrame, verification: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
 ) -> pl.DataFrame:
-    """`MDL_schedule`, for each limit that is under ongoing verification."""
+    """Makes `MDL_schedule`, for each limit that is under ongoing verification."""
     if verification.is_empty():
         return MDL_SCHEDULE.empty()
     sets = chosen_rule_sets(settings)
@@ -61,7 +61,7 @@ def _later(start: pl.Expr, rule: Rule, unit: str) -> pl.Expr:
 
 
 def _quarterly(quarters: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFrame]:
-    """What the current quarter lacks, or else all of the next, on each instrument still in use."""
+    """Lists what this quarter lacks, or else all of the next, on each instrument in use."""
     quarter, end = pl.col("quarter"), pl.col("quarter_end")
     is_recent = quarter >= _AS_OF.dt.truncate("1q").dt.offset_by("-1q")
     current = quarters.filter(
@@ -82,7 +82,7 @@ def _quarterly(quarters: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFrame
 
 
 def _yearly(ongoing: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFrame]:
-    """Without `last_verified`, this verification is taken as the last."""
+    """Schedules the yearly tasks. Without `last_verified`, this verification is the last."""
     notes = {
         "recalculation_interval": "Recalculate the DL, and give that day as `last_verified`.",
         "tabulation_interval": "Tabulate the verification spikes.",
@@ -95,7 +95,10 @@ def _yearly(ongoing: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFrame]:
 
 
 def _after_failures(spikes: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFrame]:
-    """A failed spike stays open until a new study, or for the LOQ a repeat, follows it."""
+    """Lists what failed spikes still call for.
+
+    A failed spike stays open until a new study, or for the LOQ a repeat, follows it.
+    """
     for name in sets:
         rules = rule_set(name)
         if rule := rules.get("new_dl_study"):

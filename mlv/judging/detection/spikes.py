@@ -50,7 +50,7 @@ LOQ_CHECKS = (
 
 
 def up_to_date(measurements: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """The targets' results up to `as_of`, each with that date and its own `day`."""
+    """Selects the targets' results up to `as_of`, each with that date and its own `day`."""
     day = pl.col("day")
     as_of = pl.lit(settings.as_of) if settings.as_of else day.max().over("lab")
     return (
@@ -67,7 +67,7 @@ def all_spikes(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def spike_series(rows: pl.DataFrame) -> pl.DataFrame:
-    """The spikes, marked `verifies_dl` and `verifies_loq`.
+    """Selects the spikes, marked `verifies_dl` and `verifies_loq`.
 
     The DL's level is that of the newest MDL_SPIKE and the LOQ's that of the newest LOQVER. Either
     type stands in where the other is absent, and a spike of either type at a level counts for it.
@@ -107,7 +107,7 @@ def spike_series(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def ongoing_blanks(rows: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
-    """For each group, its MDL blanks and all the method blanks of its medium."""
+    """Selects each group's MDL blanks and all the method blanks of its medium."""
     as_spikes = pl.col("sample_type").replace("LOQVER", "MDL_SPIKE")
     _, own = mdl_samples(rows.filter(pl.col("sample_type") != "MB").with_columns(as_spikes))
     routine = rows.filter(sample_type="MB").drop("matrix").join(groups.select(GROUP), on=IN_MEDIUM)

@@ -87,7 +87,7 @@ EACH_SPIKE_CHECKS = (
 def under_verification(
     verification: pl.DataFrame, spikes: pl.DataFrame, settings: Settings
 ) -> pl.DataFrame:
-    """The rows of `MDL_verification` whose initial study is over."""
+    """Selects the rows of `MDL_verification` whose initial study is over."""
     day = pl.col("day")
     spans = spikes.group_by(GROUP).agg(months=months_between(day.min(), day.max()))
     rows = with_sop(verification, settings, "last_verified", "initial_study_end", *LOQ_LIMITS)
@@ -99,7 +99,7 @@ def under_verification(
 
 
 def ongoing_spikes(spikes: pl.DataFrame, ongoing: pl.DataFrame) -> pl.DataFrame:
-    """The spikes of the 24 months after the initial study, beside the DL in force."""
+    """Selects the spikes of the 24 months after the initial study, beside the DL in force."""
     facts = ongoing.select(
         *GROUP, "initial_study_end", *LOQ_LIMITS, dl=pl.coalesce("existing_mdl", "verified_mdl")
     )
@@ -113,7 +113,7 @@ def ongoing_spikes(spikes: pl.DataFrame, ongoing: pl.DataFrame) -> pl.DataFrame:
 def detection_verdicts(
     measurements: pl.DataFrame, verification: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
 ) -> pl.DataFrame:
-    """`MDL_verdicts` from `Measurements` and `MDL_verification`."""
+    """Makes `MDL_verdicts` from `Measurements` and `MDL_verification`."""
     if verification.is_empty():
         return MDL_VERDICTS.empty()
     sets = chosen_rule_sets(settings)

@@ -58,7 +58,7 @@ def mdl_verification(
     limits: pl.DataFrame | None = None,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> pl.DataFrame:
-    """`MDL_verification`: Revision 2's MDL from 24 months of spikes at one level, and blanks.
+    """Makes `MDL_verification`: Revision 2's MDL from 24 months of spikes at one level, and blanks.
 
     The MDL in force may stay if the new one is 0.5 to 2 times it and under 3% of the blanks are
     above it. More than 5% of the spikes failing calls for a new study at a higher level.
@@ -81,7 +81,7 @@ def mdl_verification(
     above = (
         blanks.join(groups.drop_nulls("existing_mdl").select(*GROUP, "existing_mdl"), on=GROUP)
         .group_by(GROUP)
-        .agg(blanks_above_pct=_share(exceeds(pl.col("result"), pl.col("existing_mdl"))))
+        .agg(blanks_above_pct=_percent_where(exceeds(pl.col("result"), pl.col("existing_mdl"))))
     )
     table = groups
     for part in (
@@ -97,7 +97,7 @@ def mdl_verification(
     return MDL_VERIFICATION.conform(_decide(with_sop(table, settings, *LOQ_LIMITS)))
 
 
-def _share(condition: pl.Expr) -> pl.Expr:
+def _percent_where(condition: pl.Expr) -> pl.Expr:
     return 100 * condition.sum() / pl.len()
 
 
@@ -129,7 +129,7 @@ def loq_recoveries(spikes: pl.DataFrame) -> pl.DataFrame:
         "used_recovery_pct",
         pl.col("spike").median().alias("loq_spike"),
         pl.len().alias("n_loq_spikes"),
-        _share(HAS_FAILED).alias("loq_spikes_failed_pct"),
+        _percent_where(HAS_FAILED).alias("loq_spikes_failed_pct"),
     ).select(
         *GROUP,
         "loq_spike",
@@ -202,10 +202,7 @@ def verification_samples(
     settings: Settings = DEFAULT_SETTINGS,
     verification: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """`MDL_verification_samples`: the record of each spike that TNI V1M4 1.5.2.4 a asks for.
-
-    With `verification` to give each lab's date, `measurements` need hold only the spikes.
-    """
+    """Makes `MDL_verification_samples`: each spike's record, as TNI V1M4 1.5.2.4 a asks."""
     rows = up_to_date(measurements, settings)
     if verification is not None:
         rows = rows.drop("as_of").join(verification.select("lab", "as_of").unique(), on="lab")
@@ -223,7 +220,7 @@ def verification_samples(
 
 
 def _unmatched_limits(table: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
-    """The MDLs in force that no row of the table took up."""
+    """Finds the MDLs in force that no row of the table took up."""
     key, medium = ["lab", "analyte"], pl.col("medium")
     given = limits.filter(pl.col("status").is_in(COUNTED_STATUSES), pl.col("existing_mdl") > 0)
     taken = table.drop_nulls("existing_mdl")
@@ -240,7 +237,7 @@ def _unmatched_limits(table: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame
 
 
 def review_verification(table: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
-    """What a lab with limits in force must change."""
+    """Finds what a lab with limits in force must change."""
     existing = pl.col("existing_mdl").is_not_null()
     return merge_analytes(
         gather(

@@ -11,7 +11,7 @@ from schemas.vocabulary import MEDIUM_OF_MATRIX, SAMPLE_TYPES, SHARED_MATRIX_SEP
 
 
 def spellings(table: Mapping[str, str]) -> dict[str, str]:
-    """From each comma-separated spelling, and each key itself, to its key."""
+    """Maps each comma-separated spelling, and each key itself, to its key."""
     return {
         squash(word): key
         for key, words in table.items()
@@ -102,7 +102,7 @@ def is_non_detect_word(cell: str) -> bool:
 
 
 def is_non_detect_flag(qualifier: str) -> bool:
-    """`U` among the flags: `U`, `UJ`, `B,U`. A word that has a u in it is no flag."""
+    """Tells whether `U` is among the flags: `U`, `UJ`, `B,U`. A word with a u is no flag."""
     tokens = set(re.findall(r"[A-Z]+", qualifier.upper())) - _WORDS_WITH_U
     return is_non_detect_word(qualifier) or any(
         token == "ND"
@@ -127,7 +127,7 @@ def is_sample_type(cell: str) -> bool:
 
 
 def sample_type(cell: str) -> str:
-    """A code of the vocabulary, or the lower-case name of a QC type that no statistic uses."""
+    """Reads a sample type as its code, or as the lower-case name of one that is not used."""
     key = squash(cell)
     if found := _SAMPLE_TYPES.get(key) or _UNUSED_TYPES.get(key):
         return found

@@ -22,7 +22,7 @@ _YEARS = range(1950, 2101)
 
 
 def order_shown(cells: Iterable[str]) -> set[str]:
-    """The orders that these dates prove, by a day above 12 or by dots, which put the day first."""
+    """Finds the orders that dates prove, by a day above 12 or by dots, which put the day first."""
     proven, dotted = set(), False
     for cell in cells:
         if match := _NUMERIC.match(_WEEKDAY.sub("", cell)):
@@ -41,7 +41,7 @@ def is_ambiguous(cell: str) -> bool:
 
 
 def parse_date(cell: str, order: str | None) -> datetime:
-    """The time on the lab's clock: a time zone is dropped, so that the day stays the lab's."""
+    """Reads the time on the lab's clock. A time zone is dropped, so the day stays the lab's."""
     try:
         parsed = _parse(cell, order)
         if parsed.year in _YEARS:
@@ -71,7 +71,7 @@ def _parse(cell: str, order: str | None) -> datetime:
         return day
     hour = int(clock[1])
     if clock[5] and hour <= 12:
-        hour = hour % 12 + 12 * (clock[5].lower() == "p")
+        hour = hour % 12 + (12 if clock[5].lower() == "p" else 0)
     microsecond = int((clock[4] or "").ljust(6, "0")[:6])
     return day.replace(
         hour=hour, minute=int(clock[2]), second=int(clock[3] or 0), microsecond=microsecond

@@ -28,7 +28,7 @@ AMBIGUOUS_POINT = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"
 
 
 class Reading(NamedTuple):
-    """With `below`, `value` is the limit that the result is under."""
+    """What a cell of a number says. With `below`, `value` is the limit that it is under."""
 
     value: float | None = None
     below: bool = False
@@ -45,7 +45,7 @@ def _plain(cell: str) -> str:
 
 
 def marks_shown(cells: Iterable[str]) -> Counter[str]:
-    """How many of these cells can only be read with a decimal point, and with a comma."""
+    """Counts the cells that can only be read with a decimal point, and with a comma."""
     shown: Counter[str] = Counter()
     for cell in cells:
         if match := _CELL.fullmatch(_plain(cell)):
@@ -56,7 +56,10 @@ def marks_shown(cells: Iterable[str]) -> Counter[str]:
 
 
 def parse_number(cell: str, decimal: str | None, *, stated: bool = False) -> Reading:
-    """`decimal` settles 1,234 and 1.234. If it was `stated`, the other mark is never decimal."""
+    """Reads a cell as a number.
+
+    `decimal` settles 1,234 and 1.234. If it was `stated`, the other mark is never decimal.
+    """
     if is_missing(cell) or cell.lower() in _NOT_CALCULATED:
         return Reading()
     if is_non_detect_word(cell):

@@ -15,7 +15,7 @@ _MAX_SUGGESTED = 200
 
 
 def catalogue_name(name: str, context: Context) -> str:
-    """For a name outside the analyte column: in a side table, a setting, or as a reference."""
+    """Looks up a name outside the analyte column: in a side table, a setting or a reference."""
     name = context.source.values.get("analyte", {}).get(name, name)
     compound = context.catalogue.resolve(name)
     return compound.analyte if compound else name
@@ -91,11 +91,11 @@ def _handle_unknown(draft: Draft, names: list[str]) -> None:
         return
     if policy == "ignore":
         draft.set_aside(is_unknown, "ignored", "The method's catalogue does not have the name")
-    fate = "Kept as written" if policy == "keep" else "Left out"
+    outcome = "Kept as written" if policy == "keep" else "Left out"
     draft.block.remarks.append(
         (
             "unknown_analyte",
-            f"{fate}, though not in the catalogue: {', '.join(names)[:2000]}.",
+            f"{outcome}, though not in the catalogue: {', '.join(names)[:2000]}.",
             "Map any that is a compound of the method under `values` in [[source]].",
         )
     )
@@ -113,7 +113,7 @@ def _unknown(name: str, catalogue: Catalogue | None) -> CellError:
 
 
 def _settle_roles(draft: Draft, listed: pl.Expr | pl.Series) -> None:
-    """A vendor's format has no word for EIS or NIS, so there the catalogue's role wins."""
+    """Decides each role. A vendor's format has no word for EIS or NIS, so the catalogue wins."""
     if not draft.has("role"):
         draft.set(role=pl.coalesce(listed, pl.lit("target")))
         return

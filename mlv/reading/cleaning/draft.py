@@ -20,7 +20,7 @@ _NO_ROWS = pl.Series(dtype=pl.UInt32)
 
 
 @dataclass(frozen=True)
-class _Charge:
+class _Problem:
     """Something found in the rows at `index`. `texts` has a `message` and `remedy` for each."""
 
     index: pl.Series
@@ -30,7 +30,7 @@ class _Charge:
 
 
 def lookup(column: pl.Series, table: Mapping[Any, object], dtype: pl.DataType) -> pl.Series:
-    """Each value's entry in the table, or null."""
+    """Gives each value's entry in the table, or null."""
     return coded(column).mapped(table.get).column(dtype).alias(column.name)
 
 
@@ -40,7 +40,7 @@ def _as_column(entries: Coded, dtype: pl.DataType) -> pl.Expr | pl.Series:
 
 
 class Draft:
-    """Text is cleaned once per distinct value, however many rows have it."""
+    """A block's rows while they are cleaned. Each distinct text is cleaned only once."""
 
     def __init__(self, block: Block, context: Context) -> None:
         self.block, self.context = block, context
@@ -48,8 +48,8 @@ class Draft:
         self.rows = block.cells
         self.notes = list(block.notes)
         self._coded: dict[str, Coded] = {}
-        self._charges: list[_Charge] = []
-        self._fates: dict[str, list[tuple[pl.Series, pl.Series]]] = {}
+        self._problems: list[_Problem] = []
+        self._set_aside: dict[str, list[tuple[pl.Series, pl.Series]]] = {}
 
     def has(self, field: str) -> bool:
         column = self.rows.get_column(field, default=None)
@@ -113,7 +113,7 @@ class Draft:
     def looked_up(
         self, field: str, table: Mapping[Any, object], dtype: pl.DataType
     ) -> pl.Expr | pl.Series:
-        """Like `lookup`, at no cost where every row comes to the same."""
+        """Does `lookup`, at no cost where every row comes to the same."""
         return _as_column(self._cells(field).mapped(table.get), dtype)
 
     def refuse_cells(self, field: str, errors: Mapping[str, CellError]) -> None:
@@ -125,7 +125,7 @@ class Draft:
             part: lookup(cells, {cell: getattr(e, part) for cell, e in errors.items()}, pl.String())
             for part in ("code", "message", "remedy")
         }
-        self._charges.append(_Charge(index, "error", field, pl.DataFrame(texts)))
+        self._problems.append(_Problem(index, "error", field, pl.DataFrame(texts)))
 
     def refuse(
         self, where: pl.Expr, field: str | None, code: str, message: pl.Expr | str, remedy: str
@@ -142,11 +142,11 @@ class Draft:
         remedy: str,
         severity: Severity = "warning",
     ) -> None:
-        """One finding for all these rows that share a lab and message."""
+        """Makes one finding for all these rows that share a lab and message."""
         index = self._index(where)
         if len(index):
             texts = self._texts(index, code=code, message=message, remedy=remedy)
-            self._charges.append(_Charge(index, severity, field, texts))
+            self._problems.append(_Problem(index, severity, field, texts))
 
     def set_aside(self, where: pl.Expr, status: str, reason: pl.Expr | str) -> int:
         """Marks these rows `excluded`, `ignored` or `empty`, and returns how many they are.
@@ -156,7 +156,7 @@ class Draft:
         index = self._index(where)
         if len(index):
             reasons = self._texts(index, reason=reason)["reason"]
-            self._fates.setdefault(status, []).append((index, reasons))
+            self._set_aside.setdefault(status, []).append((index, reasons))
         return len(index)
 
     def _index(self, where: pl.Expr) -> pl.Series:
@@ -171,18 +171,18 @@ class Draft:
         """Settles `status` and `reason`, and returns the findings."""
         status = self.rows["status"].clone()
         reason = pl.repeat(None, len(status), dtype=pl.String, eager=True)
-        errors = [(c.index, c.texts["message"]) for c in self._charges if c.severity == "error"]
+        errors = [(p.index, p.texts["message"]) for p in self._problems if p.severity == "error"]
         # Later ones override earlier ones, and within a status the first reason stands.
         stands = pl.repeat(True, len(status), eager=True)
-        for index, reasons in reversed(self._fates.get("empty", [])):
+        for index, reasons in reversed(self._set_aside.get("empty", [])):
             status.scatter(index, "ignored")
             reason.scatter(index, reasons)
-        for name, fates in (
+        for name, marked in (
             ("rejected", errors),
-            ("ignored", self._fates.get("ignored", [])),
-            ("excluded", self._fates.get("excluded", [])),
+            ("ignored", self._set_aside.get("ignored", [])),
+            ("excluded", self._set_aside.get("excluded", [])),
         ):
-            for index, reasons in reversed(fates):
+            for index, reasons in reversed(marked):
                 stands.scatter(index, False)
                 status.scatter(index, name)
                 reason.scatter(index, reasons)
@@ -194,7 +194,7 @@ class Draft:
             source_file=pl.lit(file),
             source_sheet=pl.lit(sheet, pl.String),
         )
-        found = [self._report(charge) for charge in self._charges]
+        found = [self._report(problem) for problem in self._problems]
         if self.block.remarks and (status != "excluded").any():
             place = {"lab": self.context.lab, "source_file": file, "source_sheet": sheet}
             labs = self.distinct("lab")
@@ -205,15 +205,15 @@ class Draft:
             ]
         return found
 
-    def _report(self, charge: _Charge) -> pl.DataFrame:
-        field = charge.field
-        rows = self.rows[charge.index].hstack(charge.texts)
+    def _report(self, problem: _Problem) -> pl.DataFrame:
+        field = problem.field
+        rows = self.rows[problem.index].hstack(problem.texts)
         heading = pl.lit(self.block.headings.get(field or "", field), pl.String)
         if field in ("result", "analyte", "response") and "heading" in rows.columns:
             heading = pl.coalesce("heading", heading)
-        value = self.written[field][charge.index] if field in self.written.columns else None
+        value = self.written[field][problem.index] if field in self.written.columns else None
         rows = rows.with_columns(source_column=heading, value=pl.lit(value, pl.String))
-        if charge.severity == "error":
+        if problem.severity == "error":
             rows = rows.filter(pl.col("status") == "rejected")
             if field is not None:  # Misplaced cells are one fault, not one for each column.
                 rows = rows.filter(pl.col("fault").is_null())
@@ -231,7 +231,7 @@ class Draft:
             )
         return findings(
             rows.drop("matrix", strict=False),
-            charge.severity,
+            problem.severity,
             "",
             pl.col("message"),
             pl.col("remedy"),

@@ -28,7 +28,7 @@ def _names_file(values: list[str], file: str) -> bool:
 
 
 def exclusion_of_file(settings: ReadingSettings, file: str, lab: str | None) -> Exclude | None:
-    """A rule that takes every row that a file could hold, so that it need not be readable."""
+    """Finds a rule that excludes every row a file could hold, so that it need not be readable."""
     for rule in settings.exclude:
         conditions = rule.conditions
         if (
@@ -41,7 +41,7 @@ def exclusion_of_file(settings: ReadingSettings, file: str, lab: str | None) -> 
 
 
 def apply_exclusions(draft: Draft, sheet: str | None) -> set[str]:
-    """Returns the keys of the rules that matched a row."""
+    """Applies the [[exclude]] rules, and returns the keys of those that matched a row."""
     matched = set()
     columns = {*FIELDS[draft.block.kind], "source_file", "source_sheet", "source_row"}
     columns |= {"medium"} if "matrix" in columns else set()
@@ -101,7 +101,7 @@ def _test(draft: Draft, name: str, values: list[str]) -> pl.Expr:
 
 
 def _leave_dataset(draft: Draft, rule: Exclude, where: pl.Expr) -> int:
-    """Excluding SW from a sample shared as `SW;GW` leaves it to GW."""
+    """Takes rows out of one dataset. Excluding SW from a sample of `SW;GW` leaves it to GW."""
     gone = _cleaned(draft, "matrix", rule.conditions["matrix"])
     left = {
         matrix: SHARED_MATRIX_SEPARATOR.join(code for code in listed if code not in gone)

@@ -27,7 +27,7 @@ _MAY_HAVE_UNIT |= {"concentration", "is_concentration", "calculated_concentratio
 
 
 def read_numbers(draft: Draft) -> None:
-    """Each column becomes a float. `_x_below`, `_x_flags` and `_x_unit` keep what else it said."""
+    """Reads columns as floats. `_x_below`, `_x_flags` and `_x_unit` keep what else they said."""
     fields = [name for name in NUMBER_FIELDS if name in FIELDS[draft.block.kind]]
     given = [name for name in fields if draft.has(name)]
     draft.set(**{name: pl.lit(None, pl.Float64) for name in fields if name not in given})
@@ -51,7 +51,7 @@ def read_numbers(draft: Draft) -> None:
 
 
 def _plain_and_odd(cells: pl.Series) -> tuple[pl.Series, dict[str, str]]:
-    """The numbers that need no thought, and the other cells, each with its tidied text."""
+    """Separates the plain numbers from the other cells, each with its tidied text."""
     number = cells.cast(pl.Float64, strict=False)
     size = np.abs(number.to_numpy())
     is_plain = (size == 0) | ((size > SMALLEST) & (size < LARGEST))
@@ -62,7 +62,10 @@ def _plain_and_odd(cells: pl.Series) -> tuple[pl.Series, dict[str, str]]:
 
 
 def _decide_marks(draft: Draft, odd: dict[str, dict[str, str]]) -> dict[str, str | None]:
-    """A column's own cells decide, else the other columns'. Disagreement decides nothing."""
+    """Decides each column's decimal mark.
+
+    A column's own cells decide, else the other columns'. Disagreement decides nothing.
+    """
     fields = list(odd)
     # A stored number shows nothing about how the text beside it was written.
     cells = {

@@ -30,7 +30,7 @@ def settle_quantities(draft: Draft) -> None:
 
 
 def _said(draft: Draft, name: str, part: str) -> pl.Expr:
-    """What a column's cells said beside their numbers."""
+    """Gives what a column's cells said beside their numbers."""
     dtype = pl.Boolean if part == "below" else pl.String
     column = f"_{name}_{part}"
     said = pl.col(column) if column in draft.rows.columns else pl.lit(None, dtype)
@@ -42,7 +42,7 @@ def _is_below(draft: Draft, name: str) -> pl.Expr:
 
 
 def _spell_units(draft: Draft, column: str) -> None:
-    """`ug/l` becomes `µg/L`, and `ng/g dry` becomes `ng/g` on a dry basis."""
+    """Respells units: `ug/l` becomes `µg/L`, and `ng/g dry` becomes `ng/g` on a dry basis."""
     written = draft.rows[column]
     units = {cell: parse_unit(cell) for cell in draft.distinct(column)}
     names = {cell: unit and unit.name for cell, unit in units.items()}
@@ -60,7 +60,7 @@ def _spell_units(draft: Draft, column: str) -> None:
 
 
 def _own_unit(draft: Draft, name: str) -> list[pl.Expr]:
-    """Where an amount's unit may be stated: its cell, a column of its own, or its heading."""
+    """Finds the unit that an amount states: in its cell, a column of its own, or its heading."""
     places = [pl.col(c) for c in (f"_{name}_unit", _UNIT_COLUMNS.get(name, "")) if draft.has(c)]
     return places + ([pl.lit(unit)] if (unit := draft.block.units.get(name)) else [])
 

@@ -23,7 +23,7 @@ _LABELS = ("material", "spike_level", "batch", "instrument", "method", "cas", "p
 
 @dataclass(frozen=True)
 class Cleaned:
-    """`matched` names the settings that applied to some row."""
+    """A block once it is cleaned. `matched` names the settings that applied to some row."""
 
     rows: pl.DataFrame
     findings: list[pl.DataFrame]
@@ -67,7 +67,7 @@ def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
 
 
 def _fill(draft: Draft) -> None:
-    """Every input column, trimmed, with the user's `values` and `constants` applied."""
+    """Fills in every input column, trimmed, with the user's `values` and `constants` applied."""
     block, source = draft.block, draft.context.source
     names = [*FIELDS[block.kind], "ignore", "fault"]
     absent = {name: pl.lit(None, pl.String) for name in names if name not in block.cells.columns}

@@ -14,7 +14,7 @@ def rule_key(rule: SampleRule) -> str:
 
 
 def apply_sample_rules(draft: Draft) -> set[str]:
-    """Returns the keys of the rules that matched a sample."""
+    """Applies the rules for samples, and returns the keys of those that matched one."""
     rules = draft.context.source.samples
     matched = set()
     columns: dict[str, dict[str, str]] = {}

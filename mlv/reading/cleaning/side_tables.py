@@ -36,7 +36,7 @@ def is_level_table(sheet: Sheet) -> bool:
 
 
 def fill_spikes(draft: Draft) -> None:
-    """Only targets in spiked sample types, and labelled compounds, take an amount."""
+    """Fills in the amounts added, for targets in spiked samples and for labelled compounds."""
     name = draft.context.source.spikes
     if name is None:
         return
@@ -148,12 +148,12 @@ def _amount(cell: str, mark: str | None) -> float | None:
 
 
 def _loosely(text: pl.Expr) -> pl.Expr:
-    """Without a catalogue, "6:2 FTS" in an export is still the table's "6:2FTS"."""
+    """Drops case and spaces, so that "6:2 FTS" matches "6:2FTS" even without a catalogue."""
     return text.str.replace_all(" ", "").str.to_lowercase()
 
 
 def _match(rows: pl.DataFrame, table: pl.DataFrame, amount: str) -> pl.DataFrame:
-    """For each row, the amount and unit of its analyte's line, or another, that states most."""
+    """Finds each row's amount and unit: in its analyte's line, or another, that states most."""
     keys = [name for name in table.columns if name not in (amount, "unit")]
     loose = _loosely(pl.col(keys))
     rows, table = rows.select(loose), table.with_columns(loose)

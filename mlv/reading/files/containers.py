@@ -45,7 +45,7 @@ def read_sheets(path: Path, source: Source) -> list[Sheet]:
 
 
 def _read_parquet(raw: bytes) -> Sheet:
-    """Rows are numbered as in a CSV file of the same table: the first is row 2."""
+    """Reads a Parquet file. Rows are numbered as in a CSV file: the first is row 2."""
     try:
         scan = pl.scan_parquet(io.BytesIO(raw))
         schema = scan.collect_schema()

@@ -23,7 +23,7 @@ def _pattern(glob: str) -> re.Pattern[str]:
 
 
 def matches(glob: str, name: str) -> bool:
-    """Case is ignored, as on the labs' computers. A folder's name matches all that it holds."""
+    """Matches a path, ignoring case as the labs' computers do. A folder matches all it holds."""
     return bool(_pattern(glob).fullmatch(name))
 
 
@@ -32,7 +32,7 @@ def blocks_for(settings: ReadingSettings, name: str) -> list[Source]:
 
 
 def merged_source(blocks: list[Source], sheet: str | None = None) -> Source:
-    """The blocks that apply to this worksheet, as one."""
+    """Merges the blocks that apply to this worksheet."""
     merged = Source(files="**")
     for block in blocks:
         if block.sheets and not (sheet and any(matches(glob, sheet) for glob in block.sheets)):

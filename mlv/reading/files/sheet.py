@@ -17,7 +17,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\
 
 @lru_cache(maxsize=8192)
 def tidy(cell: str | None) -> str:
-    """Without padding, invisible characters, or the `="007"` that keeps Excel from converting."""
+    """Removes padding, invisible characters, and the `="007"` that stops Excel converting."""
     if cell is None:
         return ""
     if not (cell.isascii() and cell.isprintable()):
@@ -28,7 +28,7 @@ def tidy(cell: str | None) -> str:
 
 @lru_cache(maxsize=8192)
 def squash(text: str) -> str:
-    """What is left of a heading or code once case, spacing and punctuation are set aside."""
+    """Strips a heading or code of its case, spacing and punctuation."""
     folded = unicodedata.normalize("NFKC", text).casefold().replace("%", "pct")
     return re.sub(r"[\W_]+", "", folded)
 
@@ -39,13 +39,7 @@ def cell_names(width: int) -> list[str]:
 
 @dataclass(frozen=True)
 class Sheet:
-    """`cells` has a text column for each position, and its first row is the file's row 1.
-
-    `widths` is the number of fields in each row of a text file. `typed` says that fractions are
-    stored as numbers, whose decimal mark is always a point. `guessed_text` is a sample of what
-    depends on an encoding that had to be assumed. `has_short_cells` is set where none can be over
-    the limit.
-    """
+    """A file's or worksheet's `cells`: a text column for each position, from row 1 on."""
 
     cells: pl.DataFrame
     name: str | None = None
@@ -76,7 +70,7 @@ class Sheet:
         return [tidy(cell) for cell in self.cells.row(number - 1)]
 
     def below(self, number: int) -> pl.DataFrame:
-        """The rows under this one that hold anything, with `source_row` and `width`."""
+        """Gives the rows under this one that hold anything, with `source_row` and `width`."""
         if self._filled.height == self.cells.height:
             return self._filled.slice(number)
         return self._filled.slice(self._filled["source_row"].search_sorted(number, "right"))

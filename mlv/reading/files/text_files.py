@@ -90,7 +90,7 @@ def _as_utf8(raw: bytes, stated: str | None) -> tuple[bytes, str]:
 
 
 def _decode_legacy(raw: bytes) -> str:
-    """Only the bytes that are not UTF-8, because a file that was appended to may be both."""
+    """Decodes only the bytes that are not UTF-8, as a file that was appended to may be both."""
     strays = {0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)}
     return raw.decode(errors="surrogateescape").translate(strays)
 
@@ -104,7 +104,7 @@ def _unmarked_utf16(raw: bytes) -> str | None:
 
 
 def _sniff(data: bytes) -> str:
-    """The delimiter that splits the most lines into one same number of fields."""
+    """Finds the delimiter that splits the most lines into one same number of fields."""
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
 
     def score(delimiter: str) -> tuple[int, int]:
@@ -118,7 +118,7 @@ def _sniff(data: bytes) -> str:
 
 
 def _split_plain(data: bytes, delimiter: str) -> tuple[pl.DataFrame, pl.Series] | None:
-    """The fastest path, for text with no quotes whose lines are all as wide as the first."""
+    """Splits text with no quotes whose lines are all as wide as the first. This is fastest."""
     width = data.count(delimiter.encode(), 0, data.find(b"\n")) + 1
     if b'"' in data or width == 1 or not data.endswith(b"\n"):
         return None
@@ -140,13 +140,13 @@ def _split_plain(data: bytes, delimiter: str) -> tuple[pl.DataFrame, pl.Series] 
 
 
 def _count(data: bytes, *wanted: int) -> list[int]:
-    """In pieces that fit the processor's cache, several times quicker than `bytes.count`."""
+    """Counts in pieces that fit the processor's cache, which is quicker than `bytes.count`."""
     pieces = np.split(np.frombuffer(data, np.uint8), range(_SAMPLE_BYTES, len(data), _SAMPLE_BYTES))
     return [sum(int(np.count_nonzero(piece == byte)) for piece in pieces) for byte in wanted]
 
 
 def _split_regular(data: bytes, delimiter: str) -> tuple[pl.DataFrame, pl.Series] | None:
-    """For text whose every quote is where RFC 4180 puts it."""
+    """Splits text whose every quote is where RFC 4180 puts it."""
     if not data.endswith(b"\n"):
         data += b"\n"
     text = np.frombuffer(data, np.uint8)

@@ -107,7 +107,7 @@ def _is_typed(
 
 
 def _in_full(text: pl.Series, number: pl.Series) -> pl.Series:
-    """As text, the reader rounds a number to nine decimals, which loses 1e-12 altogether."""
+    """Restores all digits. As text, the reader rounds to nine decimals, which loses 1e-12."""
     rounded = text.cast(pl.Float64, strict=False)
     lost = ((rounded != number) & number.is_finite()).fill_null(False)
     return number.cast(pl.String).zip_with(lost, text) if lost.any() else text

@@ -32,7 +32,7 @@ class Headed:
         return squash(heading) in self._positions
 
     def text(self, *headings: str) -> pl.Expr:
-        """The first of these columns that is filled, trimmed."""
+        """Gives the first of these columns that is filled, trimmed."""
         names = [f"c{self._positions[squash(text)]}" for text in headings if self.has(text)]
         cells = [pl.when(is_filled(name)).then(pl.col(name).str.strip_chars()) for name in names]
         return pl.coalesce(*cells, pl.lit(None, pl.String))
@@ -41,7 +41,7 @@ class Headed:
         return self.sheet.below(self.number).with_columns(**columns).select(*columns)
 
     def block(self, name: str, fields: Fields, context: Context, *, essential: str) -> Block:
-        """Rows of results. One that stops short of the `essential` column is at fault."""
+        """Makes rows of results. One that stops short of the `essential` column is at fault."""
         fields = {**fields, **context.source.columns}
         headings, columns = {}, {}
         for ours, theirs in fields.items():

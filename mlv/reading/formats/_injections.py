@@ -21,7 +21,10 @@ _SAMPLE_TYPES = {
 
 
 def part_injections(block: Block, context: Context) -> list[Block]:
-    """`block` has the instrument's own `sample_type`, and `concentration` for what was expected."""
+    """Separates an instrument's injections by the kind of data that they hold.
+
+    `block` has the instrument's own `sample_type`, and `concentration` for what was expected.
+    """
     cells = block.cells
     kind = pl.col("sample_type").str.to_lowercase().str.replace_all(r"\W", "")
     is_standard = kind.is_in(_STANDARDS).fill_null(False)

@@ -152,7 +152,7 @@ def _sample_rows(context: Context) -> list[pl.DataFrame]:
 
 
 def _batch_rows(context: Context) -> list[pl.DataFrame]:
-    """The preparation batch comes first, where a test has one."""
+    """Gives the tests' batches. The preparation batch comes first, where a test has one."""
     return [
         table.select(
             **_test(table),

@@ -70,7 +70,7 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
 
 
 def _compounds(groups: list[str], headings: list[str]) -> dict[str, _Compound]:
-    """An internal standard's group follows that of the compound it serves."""
+    """Finds each compound's columns. An internal standard's follow those of its compound."""
     compounds: dict[str, _Compound] = {}
     latest: _Compound | None = None
     positions: dict[str, int] = {}

@@ -14,7 +14,9 @@ from schemas.settings.reading import ReadingSettings, Source
 
 @dataclass
 class Block:
-    """`cells` has `source_row` and any input columns, and may have:
+    """Rows of one kind of data, read from one sheet.
+
+    `cells` has `source_row` and any input columns, and may have:
 
     - `ignore`: why a row is not data for any statistic
     - `fault`: why a row's cells cannot be trusted to be under their headings

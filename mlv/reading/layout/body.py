@@ -19,7 +19,7 @@ _TOTAL = re.compile(
 
 @dataclass
 class Body:
-    """`rows` has the sheet's cells, `source_row` and `fault`."""
+    """The part of a sheet under its header. `rows` has the cells, `source_row` and `fault`."""
 
     rows: pl.DataFrame
     notes: list[str] = field(default_factory=list)
@@ -34,7 +34,9 @@ def read_body(
     numeric: Collection[int],
     is_data: Callable[[Sequence[str]], bool] = lambda _: False,
 ) -> Body:
-    """`needed` are the positions that no row may stop short of, and `numeric` hold numbers.
+    """Reads the rows under a header.
+
+    `needed` are the positions that no row may stop short of, and `numeric` hold numbers.
 
     A row for which `is_data` holds is never taken for a footer.
     """
@@ -71,7 +73,10 @@ def read_body(
 
 
 def _repeats_header(number: int, texts: Sequence[str], headings: Sequence[str]) -> bool:
-    """Another header is refused: skipped as a bad row, it would leave those below it misread."""
+    """Tells whether a row repeats the header.
+
+    Another header is refused: skipped as a bad row, it would leave those below it misread.
+    """
     found, known = ([squash(text) for text in row] for row in (texts, headings))
     if found != known and len({*found} & {*known} - {""}) >= max(sum(map(bool, found)) * 0.75, 3):
         raise FileError(
@@ -88,7 +93,7 @@ def _footer(
     numeric: Collection[int],
     is_data: Callable[[Sequence[str]], bool],
 ) -> dict[int, list[str]]:
-    """The last rows, while they are a total, or a few words that no row above shares."""
+    """Finds the last rows, while they are a total, or a few words that no row above shares."""
     found: dict[int, list[str]] = {}
     for height in range(rows.height - 1, max(rows.height - TOP_ROWS, -1), -1):
         *cells, number, _ = rows.row(height)
@@ -97,8 +102,8 @@ def _footer(
         words = [index for index in filled if not (index in numeric and is_result(texts[index]))]
         label = texts[words[0]] if words else ""
         if len(words) < len(filled):
-            figures = all(is_result(texts[index]) for index in words[1:])
-            is_footer = figures and bool(_TOTAL.fullmatch(label))
+            all_numbers = all(is_result(texts[index]) for index in words[1:])
+            is_footer = all_numbers and bool(_TOTAL.fullmatch(label))
         else:
             is_prose = " " in label or not squash(label) or bool(_TOTAL.fullmatch(label))
             is_sparse = len(filled) <= max(len(names) // 2, 1)

@@ -96,7 +96,7 @@ class Match:
 
 @lru_cache(maxsize=65536)
 def split_unit(heading: str) -> tuple[str, str | None]:
-    """`Result (ng/L)` is `Result` in ng/L."""
+    """Splits a heading from its unit: `Result (ng/L)` is `Result` in ng/L."""
     if match := _BRACKETED.fullmatch(heading):
         inside = match[2] or match[3]
         unit = parse_unit(inside, "aqueous")
@@ -108,7 +108,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
 
 
 def locate(headings: Sequence[str], name: str) -> list[int]:
-    """Where a heading stands: as spelt, else in any case and spacing."""
+    """Finds where a heading stands: as spelt, else in any case and spacing."""
     exact = [index for index, heading in enumerate(headings) if heading == tidy(name)]
     key = squash(name)
     return exact or [index for index, text in enumerate(headings) if key and squash(text) == key]

@@ -29,7 +29,7 @@ _MOST_WORDS = 5
 
 
 class UnknownLayoutError(FileError):
-    """`resembles_data` is false for a sheet of notes, which has next to none of our columns."""
+    """A sheet has no known layout. `resembles_data` is false for a sheet of notes."""
 
     resembles_data = True
 
@@ -46,14 +46,15 @@ def unknown_layout(
 ) -> UnknownLayoutError:
     def likeness(row: tuple[int, list[str], list[Match]]) -> tuple[int, int]:
         words = sum(bool(re.search(r"[^\W\d]", cell)) for cell in row[1])
-        return max(len(match.positions) for match in row[2]) * (words > 1) + words, -row[0]
+        matched = max(len(match.positions) for match in row[2]) if words > 1 else 0
+        return matched + words, -row[0]
 
     number, headings, matches = max(seen, key=likeness)
     match = max(
         matches,
         key=lambda m: (
             m.kind != "limits" and len(REQUIRED[m.kind]) - len(m.lacking(supplied)) > 1,
-            len(m.positions) * (m.kind == "results" or len(m.lacking(supplied)) == 1),
+            len(m.positions) if m.kind == "results" or len(m.lacking(supplied)) == 1 else 0,
         ),
     )
     lacking = [need[0] for need in match.lacking(supplied)]

@@ -88,7 +88,7 @@ def read_table(sheet: Sheet, context: Context) -> Block:
 
 
 def _is_data(positions: Mapping[str, int], context: Context, texts: Sequence[str]) -> bool:
-    """However sparse, a row is data if it has an analyte, and a sample type or a U flag."""
+    """Tells whether a row is data: it has an analyte, and a sample type or a U flag."""
     cell = {name: texts[index] for name, index in positions.items()}
     kind = cell.get("sample_type", "")
     is_typed = codes.is_sample_type(kind) or kind in context.source.values.get("sample_type", {})
@@ -111,7 +111,7 @@ def _other_kind(
 
 
 def _units_row(sheet: Sheet, number: int, numeric: Sequence[int]) -> dict[int, str]:
-    """The units by position, if the row under the header has units in place of numbers."""
+    """Reads the units by position, if the row under the header has units in place of numbers."""
     cells = [cell.strip("()[] ") for cell in sheet.row(number + 1)]
     stated = {
         index: unit for index, cell in enumerate(cells) if (unit := parse_unit(cell, "aqueous"))
@@ -136,7 +136,7 @@ def _rows_above(sheet: Sheet, number: int, headings: Sequence[str]) -> list[tupl
 
 
 def _supplied(context: Context) -> set[str]:
-    """Columns that study.toml gives in the file's stead."""
+    """Names the columns that study.toml gives in place of the file."""
     source = context.source
     supplied = {*source.constants, *(name for rule in source.samples for name in rule.set)}
     if any("<sample_type>" in (rule.pattern or "") for rule in source.samples):

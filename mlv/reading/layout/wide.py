@@ -29,7 +29,7 @@ def analyte_positions(
     free: Sequence[int],
     catalogue: Catalogue,
 ) -> list[int]:
-    """The columns that are plainly analytes: the catalogue's names, or two or more of numbers."""
+    """Finds the columns of analytes: the catalogue's names, or two or more of numbers."""
     if not {"lab", "sample_id", "sample_type"} & {*match.positions}:
         return []
     if {"result", "recovery_pct"} & {*match.positions, *match.rivals}:
