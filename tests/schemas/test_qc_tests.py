@@ -33,7 +33,7 @@ def test_one_declaration_adds_a_test_from_reading_to_the_report(tmp_path):
     )
     write_results(tmp_path / "later.csv", [("D", 118), ("D", 119)])
     done = subprocess.run(
-        [sys.executable, "-m", "tests.schemas.added_test", tmp_path],
+        [sys.executable, "-m", "tests.schemas.with_new_declaration", tmp_path],
         cwd=schemas.parent,
         env=os.environ | {"PYTHONPATH": str(ROOT)},
         capture_output=True,
