@@ -112,34 +112,34 @@ def _contents_sheet(release: Release, entries: Sequence[_Entry]) -> _Sheet:
         *([(skipped, warning)] if manifest.skipped_rows else []),
         (f"{made} Numbers are not rounded. An empty cell has no value.", Format()),
     ]
-    # A link takes its text from another column, here the hidden last one.
-    widths = {"Table": 32, "Rows": 11, "Content": 60, "Formula": 70, "Source": 40, "Note": 36}
-    widths["Sheet"] = 0
+    prose = {"Content": 60, "Formula": 70, "Source": 40, "Note": 36}
+    widths = {"Table": 32, "Sheet": 32, "Rows": 11, **prose}
     lines: list[tuple[Any, ...]] = [
         (
-            f"internal:'{entry.name}'!A1" if entry.name else entry.table.name,
+            entry.name or entry.table.name,
+            entry.name and f"internal:'{entry.name}'!A1",
             entry.n_rows,
             *(entry.table.description, entry.table.formula, entry.table.citation, entry.note),
-            entry.name or entry.table.name,
         )
         for entry in entries
     ]
     about_columns = "The meaning and unit of every column."
-    lines.append((f"internal:{_COLUMNS}!A1", None, about_columns, "", "", "", _COLUMNS))
+    lines.append((_COLUMNS, f"internal:{_COLUMNS}!A1", None, about_columns, "", "", ""))
     formats = dict.fromkeys(widths, Format().set_text_wrap().set_align("top"))
-    formats["Table"] = Format().set_font_color("#0B5CAD").set_align("top")
+    formats["Sheet"] = Format().set_font_color("#0B5CAD").set_underline().set_align("top")
     formats["Rows"] = Format().set_num_format("#,##0").set_align("top").set_align("center")
     top = len(notices) + 1
     layout = {
-        "merge_ranges": [(row, 0, row, 5, *notice) for row, notice in enumerate(notices)],
+        "merge_ranges": [(row, 0, row, 6, *notice) for row, notice in enumerate(notices)],
         "header_row": top,
         "freeze_panes": {"row": top + 1},
-        "url_columns": {"Table": "Sheet"},
+        "url_columns": {"Sheet": "Table"},
         "column_widths": widths,
         "column_formats": formats,
+        # The library writes the last row twice if it is given a height.
         "row_heights": {
-            row: _row_height(line[2:6], list(widths.values())[2:6])
-            for row, line in enumerate(lines, start=top + 1)
+            row: _row_height(line[3:], list(prose.values()))
+            for row, line in enumerate(lines[:-1], start=top + 1)
         },
     }
     return _CONTENTS, pl.DataFrame(lines, list(widths), orient="row"), layout

@@ -35,7 +35,7 @@ def sheet(path, name, **options):
 
 def contents(path):
     cells = sheet(path, "Contents", header_row=None, dtypes="string")
-    return {row[0]: row[1:6] for row in cells.rows()}
+    return {row[0]: row[2:] for row in cells.rows()}
 
 
 def part(path, name):
@@ -49,8 +49,10 @@ def mdls(**columns):
 
 def test_a_line_of_the_contents_is_as_high_as_its_wrapped_text(workbook):
     contents_sheet = part(workbook({"MDL_results": mdls(analyte=["PFOA"])}), "worksheets/sheet1")
-    rows = contents_sheet.iter(f"{MAIN}row")
-    (line,) = (row for row in rows if MDL_RESULTS.description in "".join(row.itertext()))
+    rows = list(contents_sheet.iter(f"{MAIN}row"))
+    numbers = [int(row.get("r")) for row in rows]
+    assert numbers == sorted(set(numbers))  # Excel refuses a sheet that repeats a row.
+    line = rows[-2]
     assert float(line.get("ht")) >= 15 * len(MDL_RESULTS.description) / 60 > 15
 
 
@@ -73,7 +75,7 @@ def test_headers_are_frozen_and_filter_every_row(workbook):
 
 def test_text_stays_text(workbook):
     texts = ["=1+1", "+A1", "-2", "@SUM(A1)", "007", "</t><f>1</f>&amp;", " µg\tL\n", "a\x1b\rb"]
-    texts += ["_x0041_", "https://example.org"]
+    texts += ["_x0041_", "https://example.org", "<r><t>&</t></r>"]
     study = Settings(name="<r><t>=HYPERLINK(1)</t>&</r>")
     path = workbook({"Findings": FINDINGS.pad(pl.DataFrame({"message": texts}))}, settings=study)
     assert sheet(path, "Findings")["message"].to_list() == texts
