@@ -19,7 +19,7 @@ from mlv.report.feedback import write_feedback
 from mlv.report.figures.store import FIGURE_SETS, render
 from mlv.report.html import vega_script, write_html
 from mlv.report.narrative import read_narrative
-from mlv.report.pdf.document import documents
+from mlv.report.pdf.document import pdf_jobs
 from mlv.report.tables import StudyTables
 from mlv.study import Study
 from mlv.workbook import write_workbook
@@ -47,10 +47,10 @@ def time_parts(study, release):
     with timed("Bundling the chart library"):
         vega_script(study.scratch)
     with timed("The PDF's tables and examples"):
-        pdfs = list(documents(contents))
+        jobs = list(pdf_jobs(contents))
     with timed("Typesetting the PDF"):
-        for pdf in pdfs:
-            pdf.write()
+        for job in jobs:
+            job()
     with timed("The HTML report"):
         write_html(contents, study.scratch)
     with timed("The feedback sheets"):

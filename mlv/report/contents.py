@@ -19,7 +19,7 @@ class Contents:
 
     @property
     def labels(self) -> dict[str, str]:
-        """What every page says of itself."""
+        """The names and notices that every page carries."""
         manifest = self.release.manifest
         return {
             "study": visible(manifest.study),

@@ -1,4 +1,4 @@
-"""A sheet for each lab: its results and findings against the pooled values. It names no other."""
+"""Writes each lab's sheet: its results and findings beside the pooled values, naming no other."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ def write_feedback(contents: Contents) -> None:
     folder = contents.release.folder / FEEDBACK_FOLDER
     parts = [
         (part, {lab: rows for (lab,), rows in split(part.rows.drop_nulls("lab"), "lab")})
-        for part in (*_matters(tables), *_comparisons(tables))
+        for part in (*_problems(tables), *_comparisons(tables))
     ]
     for lab, name in lab_file_names(tables.labs).items():
         hide = hider_of_other_labs(lab, tables.labs)
@@ -84,7 +84,8 @@ def _grid(
     )
 
 
-def _matters(tables: StudyTables) -> Iterator[_Part]:
+def _problems(tables: StudyTables) -> Iterator[_Part]:
+    """Yields the tables of rows left out, findings and failed rules."""
     columns = {"status": "Status", "len": "Rows", "reason": "Reason"}
     yield _Part("Your rows that do not count", rows_left_out(tables), columns, prose=["reason"])
     where = pl.concat_str(
@@ -113,6 +114,8 @@ def _matters(tables: StudyTables) -> Iterator[_Part]:
 
 
 def _comparisons(tables: StudyTables) -> Iterator[_Part]:
+    """Yields a table for each test, with each lab's results beside those of all labs."""
+
     def beside(rows: pl.DataFrame, others: pl.DataFrame, on: list[str], **add: str) -> pl.DataFrame:
         other = others.select(*on, **add)
         return rows.join(other, on=on, how="left", nulls_equal=True, maintain_order="left")

@@ -22,7 +22,7 @@ _IS_MEDIUM = pl.col("matrix").eq_missing(pl.col("medium"))
 
 
 class StudyTables:
-    """A table that is not among `names` reads as empty."""
+    """Reads and orders a study's tables. One that is not among `names` reads as empty."""
 
     def __init__(
         self,
@@ -42,19 +42,19 @@ class StudyTables:
         return self._scan(table) if table.name in self._names else table.empty().lazy()
 
     def read(self, table: Table) -> pl.DataFrame:
-        """A whole table, in the report's order. Row-level tables go through `scan`."""
+        """Reads a whole table, in the report's order. Row-level tables go through `scan`."""
         if table.name not in self._read:
             self._read[table.name] = self.ordered(self.scan(table).collect(), *table.key)
         return self._read[table.name]
 
     def results(self, *sample_types: str) -> pl.LazyFrame:
-        """The results and non-detects that count."""
+        """Scans the results and non-detects that count."""
         return self.scan(MEASUREMENTS).filter(
             pl.col("sample_type").is_in(sample_types), pl.col("status").is_in(COUNTED_STATUSES)
         )
 
     def ordered(self, frame: pl.DataFrame, *by: str) -> pl.DataFrame:
-        """Sorted with analytes in the method's order, tests in the study's, and Lab2 < Lab10."""
+        """Sorts analytes in the method's order, tests in the study's, and Lab2 before Lab10."""
         orders = {"analyte": self.analytes, "lab": self.labs, "test": list(TEST_NAMES)}
         keys: list[pl.Expr] = []
         for name in by:
@@ -66,7 +66,7 @@ class StudyTables:
     def side_by_side(
         self, panels: Sequence[tuple[str, pl.DataFrame, Mapping[str, str]]]
     ) -> tuple[pl.DataFrame, dict[str, str]]:
-        """Frames with a row for each analyte as one, and its headings under each frame's name."""
+        """Joins frames on the analyte, and groups their headings under each frame's name."""
         wide = pl.concat(rows.select("analyte") for _, rows, _ in panels).unique()
         headings = {"analyte": "Analyte"}
         for place, (group, rows, columns) in enumerate(panels):
@@ -78,7 +78,7 @@ class StudyTables:
 
     @cached_property
     def labs(self) -> list[str]:
-        """Excluded labs too, so that an exclusion changes no other lab's colour."""
+        """All labs, even excluded ones, so that an exclusion changes no other lab's colour."""
         return naturally_sorted(self.scan(LABORATORIES).collect()["lab"])
 
     @cached_property
@@ -91,7 +91,7 @@ class StudyTables:
 
     @cached_property
     def roles(self) -> dict[str, str]:
-        """Each compound with data, in the method's order. Any others follow, by role and name."""
+        """The role of each compound with data, in the method's order and then by role and name."""
         counts = pl.col("status").is_in(COUNTED_STATUSES)
         sources = [self.scan(MEASUREMENTS).filter(counts), self.scan(ICAL_CALIBRATION)]
         found = pl.concat(rows.select("analyte", "role").unique() for rows in sources)
@@ -114,7 +114,7 @@ class StudyTables:
 
     @cached_property
     def distinct_screens(self) -> pl.DataFrame:
-        """A medium of one matrix repeats that matrix's screens, which then count once."""
+        """The outlier screens, each once, though a medium of one matrix repeats its screens."""
         screen = ("test", "material", "analyte", "lab", "statistic", "value", "verdict")
         return self.scan(OUTLIER_FLAGS).select(screen).drop_nulls("lab").unique().collect()
 
@@ -125,11 +125,11 @@ class StudyTables:
 
 
 def widest_scope(frame: pl.DataFrame, *within: str) -> pl.DataFrame:
-    """A medium's rows where there are any, else the rows of its matrices."""
+    """Keeps a medium's rows where there are any, else the rows of its matrices."""
     return frame.filter(_IS_MEDIUM | ~_IS_MEDIUM.any().over("medium", *within))
 
 
 def split(frame: pl.DataFrame, *by: str) -> Iterator[tuple[tuple[str, ...], pl.DataFrame]]:
-    """Each group with its key, in the frame's order. A null in the key is an empty string."""
+    """Yields each group with its key, in the frame's order. A null in a key is an empty string."""
     for key, rows in frame.group_by(by, maintain_order=True):
         yield tuple("" if part is None else str(part) for part in key), rows

@@ -24,6 +24,8 @@ NO_VALUE = "–"
 
 def visible(text: object) -> str:
     """Control characters are spelt out. XML forbids them, and some reorder the text around."""
+    if isinstance(text, str) and text.isprintable():
+        return text
     return re.sub("[\ufffe\uffff]", "\ufffd", for_terminal(text))
 
 

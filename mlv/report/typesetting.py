@@ -55,10 +55,6 @@ def typeset(
     return bytes(output)
 
 
-def svg_to_png(svg: str) -> bytes:
-    return typeset("png.typ", svg, "png")
-
-
 def png_fingerprint() -> str:
     """Hashes all that a PNG depends on besides its SVG."""
     files = [TEMPLATES / "png.typ", *sorted(_FONTS.iterdir())]

@@ -10,16 +10,10 @@ from mlv.release import Release
 from mlv.release.publish import Report
 from mlv.report.contents import Contents
 from mlv.report.feedback import write_feedback
-from mlv.report.figures.store import (
-    FIGURE_SETS,
-    IMAGE_FORMATS,
-    Drawn,
-    draw_figures,
-    drawing_fingerprint,
-)
+from mlv.report.figures import store
 from mlv.report.html import write_html
 from mlv.report.narrative import Section, read_narrative
-from mlv.report.pdf.document import documents
+from mlv.report.pdf.document import pdf_jobs
 from mlv.report.tables import StudyTables
 from mlv.study import Study
 from mlv.warehouse import Warehouse
@@ -34,16 +28,16 @@ def plan_report(study: Study, warehouse: Warehouse) -> Report:
     narrative = read_narrative(study)
 
     def write(release: Release) -> None:
-        drawn = draw_figures(FIGURE_SETS, study, warehouse)
+        drawn = store.draw_figures(store.FIGURE_SETS, study, warehouse)
         write_report(release, study, drawn, narrative)
 
     texts = {key: part.text for key, part in narrative.items()}
-    made_from = code_fingerprint(), drawing_fingerprint(), texts, study.catalogue.fingerprint
+    made_from = code_fingerprint(), store.drawing_fingerprint(), texts, study.catalogue.fingerprint
     return Report(fingerprint(*made_from), write)
 
 
 def write_report(
-    release: Release, study: Study, drawn: Sequence[Drawn], narrative: dict[str, Section]
+    release: Release, study: Study, drawn: Sequence[store.Drawn], narrative: dict[str, Section]
 ) -> None:
     """Copies the figures and the narrative into the release, and has its documents written."""
     folder = release.folder
@@ -52,7 +46,7 @@ def write_report(
     contents = Contents(release, tables, figures, narrative)
     for figure_set in drawn:
         for figure in figure_set.figures:
-            for kind in IMAGE_FORMATS:
+            for kind in store.IMAGE_FORMATS:
                 target = folder / contents.figure_file(figure, kind)
                 target.parent.mkdir(exist_ok=True)
                 shutil.copyfile(figure_set.image(figure, kind), target)
@@ -61,7 +55,7 @@ def write_report(
             (folder / "narrative").mkdir(exist_ok=True)
             (folder / "narrative" / f"{key}.md").write_bytes(part.text.encode())
     jobs: list[Callable[[], None]] = [
-        *(document.write for document in documents(contents)),  # The longest job comes first.
+        *pdf_jobs(contents),  # The longest job comes first.
         partial(write_html, contents, study.scratch),
         partial(write_workbook, release, folder / WORKBOOK_FILE),
         partial(write_feedback, contents),

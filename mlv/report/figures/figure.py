@@ -17,7 +17,7 @@ _TITLE_LENGTH = 85
 
 @dataclass(frozen=True)
 class Figure:
-    """`name` starts its file names, and `topic` says where the report shows it."""
+    """A chart with its words. `name` starts its file names, and `topic` is its section."""
 
     name: str
     topic: str

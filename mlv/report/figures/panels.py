@@ -19,7 +19,7 @@ _ENOUGH_FOR_A_BAR = 10
 def most_notable_labs(
     tables: StudyTables, rows: pl.DataFrame, score: pl.Expr, what: str
 ) -> tuple[pl.DataFrame, str]:
-    """The rows of as many labs as fit a page, and what the caption must then say."""
+    """Keeps the highest-scoring labs that fit a page, and returns a note for the caption."""
     scores = tables.ordered(rows.group_by("lab").agg(score=score), "lab")
     if scores.height <= _PANELS_A_PAGE:
         return rows, ""
@@ -38,7 +38,7 @@ def lab_panels(
     limits: tuple[float, float],
     singled_out: pl.Expr | None = None,
 ) -> tuple[Spec, str]:
-    """The spread of `value` at each whole number `x`, and what the caption must add."""
+    """Charts each lab's `value` at each whole number `x`, and returns a note for the caption."""
     y = axis_over(y_title, *limits, typical(rows["value"]), reach=rows["value"])
     first, last = rows.select(pl.min("x").alias("first"), pl.max("x")).row(0)
     x_axis = {"tickMinStep": 1, "tickCount": 6, "format": "d", "grid": False}

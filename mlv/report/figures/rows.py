@@ -50,7 +50,7 @@ class Axis:
 
 
 def axis_over(title: str, *shown: pl.Series | float, reach: pl.Series | None = None) -> Axis:
-    """Holds all of `shown`, and as much of `reach` as leaves `shown` a good part of the axis."""
+    """Makes an axis for all of `shown`, and as much of `reach` as does not crowd `shown`."""
     parts = (part if isinstance(part, pl.Series) else pl.Series([float(part)]) for part in shown)
     values = pl.concat(part.rename("") for part in parts).drop_nulls().to_numpy()
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
@@ -70,7 +70,7 @@ def log_axis_over(title: str, *shown: pl.Series) -> Axis:
 
 
 def typical(values: pl.Series) -> pl.Series:
-    """The values that an axis must hold: all but those far beyond the rest."""
+    """Drops the values that lie far beyond the rest, which an axis need not hold."""
     low, high = values.quantile(0.05, "higher"), values.quantile(0.95, "lower")
     if not isinstance(low, float) or not isinstance(high, float) or low >= high:
         return values
@@ -95,7 +95,7 @@ class Page:
 
     @property
     def width(self) -> int:
-        """What the names leave for the marks."""
+        """The width that the rows' names leave for the marks."""
         return WIDTH - min(text_width(list(self.roles)), _LABELS_WITHIN_WIDTH) - 40
 
     def chart(
@@ -159,12 +159,12 @@ class Page:
         ]
 
     def margin(self, rows: pl.DataFrame, share: float = 1) -> Spec:
-        """The `text` of each row, to the right of the chart."""
+        """Writes the `text` of each row to the right of the chart."""
         mark = {"type": "text", "align": "left", "x": round(self.width * share) + 6}
         return layer(self.take(rows), mark, y=_ROW, text={"field": "text"})
 
     def off_scale(self, rows: pl.DataFrame, x: Axis, at: str = "value", share: float = 1) -> Spec:
-        """Points beyond the axis sit at its end, so their values are written beside it."""
+        """Writes the values of points beyond the axis in the margin, as they sit at its end."""
         value, figures = pl.col(at), self.tables.figures
         beyond = (
             self.take(rows)
@@ -178,7 +178,7 @@ class Page:
 
 
 def pages(tables: StudyTables, frame: pl.DataFrame) -> Iterator[Page]:
-    """A frame's rows in the method's order, over as few pages of equal length as hold them."""
+    """Splits a frame's rows, in the method's order, over the fewest pages of equal length."""
     rows = tables.ordered(_with_row(frame).select("row", "analyte").unique(), "analyte", "row")
     roles = [(row, tables.roles.get(analyte)) for row, analyte in rows.iter_rows()]
     n_pages = math.ceil(len(roles) / ROWS_A_PAGE)
@@ -192,7 +192,7 @@ def _with_row(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def box_statistics(rows: pl.LazyFrame, *by: str) -> pl.DataFrame:
-    """Tukey's box of `value` for each analyte (IDA Appendix B), with interpolated quartiles."""
+    """Computes each analyte's Tukey box (IDA Appendix B), with interpolated quartiles."""
     keys, value = pl.col("analyte", *by), pl.col("value")
     q1, q3 = value.quantile(0.25, "linear"), value.quantile(0.75, "linear")
     inside = value.filter(value.is_between(q1 - 1.5 * (q3 - q1), q3 + 1.5 * (q3 - q1)))
@@ -215,7 +215,7 @@ def box_statistics(rows: pl.LazyFrame, *by: str) -> pl.DataFrame:
 
 
 def furthest(rows: pl.DataFrame, at: str = "value") -> tuple[pl.DataFrame, str]:
-    """The points that a row has room for, and what the caption must then say."""
+    """Keeps each row's points furthest from its median, and returns a note for the caption."""
     rows = _with_row(rows).drop_nulls(at)
     centre = pl.col("median") if "median" in rows.columns else pl.col(at).median().over("row")
     kept = (

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -12,7 +12,7 @@ from mlv.report.figures import calibration, detection, horwitz, recovery, screen
 from mlv.report.figures.figure import Figure
 from mlv.report.figures.style import Spec
 from mlv.report.tables import StudyTables
-from mlv.report.typesetting import png_fingerprint, svg_to_png
+from mlv.report.typesetting import png_fingerprint, typeset
 from mlv.study import Study
 from mlv.warehouse import Warehouse
 from mlv.workers import map_jobs
@@ -85,15 +85,6 @@ class Drawn:
         return self.folder / f"{figure.name}.{kind}"
 
 
-@dataclass(frozen=True)
-class _Index:
-    """What a set's folder holds. `images` has the `_image_fingerprint` of each figure."""
-
-    fingerprint: str = ""
-    figures: list[Figure] = field(default_factory=list)
-    images: dict[str, str] = field(default_factory=dict)
-
-
 @cache
 def drawing_fingerprint() -> str:
     """Hashes all that turns a specification into images: the libraries and the fonts."""
@@ -132,7 +123,7 @@ def render(spec: Spec) -> dict[str, bytes]:
     import vl_convert
 
     svg: str = vl_convert.vegalite_to_svg(spec)
-    return {"svg": svg.encode(), "png": svg_to_png(svg)}
+    return {"svg": svg.encode(), "png": typeset("png.typ", svg, "png")}
 
 
 def _specify(figure_set: FigureSet, study: Study, warehouse: Warehouse, force: bool) -> Drawn:
@@ -149,12 +140,11 @@ def _specify(figure_set: FigureSet, study: Study, warehouse: Warehouse, force: b
         settings.significant_figures,
     )
     folder = study.scratch / "figures" / figure_set.name
-    kept = _Index() if force else _read_index(folder)
-    figures = kept.figures
-    if is_stale := kept.fingerprint != made_from:
+    kept_from, figures, images = ("", [], {}) if force else _read_index(folder)
+    if is_stale := kept_from != made_from:
         tables = StudyTables(warehouse.scan, sources, settings, study.catalogue)
         figures = list(figure_set.draw(tables))
-    changed = [f for f in figures if kept.images.get(f.name) != _image_fingerprint(f, folder)]
+    changed = [f for f in figures if images.get(f.name) != _image_fingerprint(f, folder)]
     return Drawn(folder, made_from, figures, is_stale or bool(changed), changed)
 
 
@@ -165,13 +155,14 @@ def _image_fingerprint(figure: Figure, folder: Path) -> str:
     return fingerprint(drawing_fingerprint(), figure.spec, images)
 
 
-def _read_index(folder: Path) -> _Index:
+def _read_index(folder: Path) -> tuple[str, list[Figure], dict[str, str]]:
+    """Reads a kept set's fingerprint, its figures, and the `_image_fingerprint` of each."""
     try:
         index = json.loads((folder / _INDEX).read_bytes())
         figures = [Figure(**figure) for figure in index["figures"]]
-        return _Index(index["fingerprint"], figures, dict(index["images"]))
+        return index["fingerprint"], figures, dict(index["images"])
     except (OSError, ValueError, KeyError, TypeError):
-        return _Index()
+        return "", [], {}
 
 
 def _write_index(drawn: Drawn) -> None:
@@ -180,5 +171,5 @@ def _write_index(drawn: Drawn) -> None:
     for path in set(drawn.folder.iterdir()) - used:
         path.unlink()
     images = {figure.name: _image_fingerprint(figure, drawn.folder) for figure in drawn.figures}
-    index = _Index(drawn.fingerprint, drawn.figures, images)
+    index = {"fingerprint": drawn.fingerprint, "figures": drawn.figures, "images": images}
     (drawn.folder / _INDEX).write_text(json.dumps(index, default=vars), encoding="utf-8")

@@ -102,12 +102,12 @@ def lab_shape(place: int) -> str:
 
 
 def text_width(names: Sequence[str]) -> int:
-    """Roughly, in pixels, that of the longest."""
+    """Estimates the width of the longest name, in pixels."""
     return round(5.8 * max((len(name) for name in names), default=0))
 
 
 def coded(field: str, names: Sequence[str], places: Sequence[int]) -> Spec:
-    """Colour and shape for each name, from its place in a fixed list, under one legend."""
+    """Encodes each name as a colour and shape, by its place in a fixed list, under one legend."""
     legend = {"columns": max(1, (WIDTH - 130) // (text_width(names) + 20))}
     ranges = {"color": map(lab_colour, places), "shape": map(lab_shape, places)}
     return {

@@ -67,15 +67,13 @@ def chosen_examples(tables: StudyTables) -> Iterator[tuple[str, Table, str, dict
 
 def example_calculations(contents: Contents) -> Iterator[Block]:
     """Has the workers explain each example, and returns the blocks of them all."""
-    examples = [
-        (title, table.name, analyte, where)
-        for title, table, analyte, where in chosen_examples(contents.tables)
-    ]
-    return chain.from_iterable(map_jobs(partial(_example, contents.release), examples))
+    examples = chosen_examples(contents.tables)
+    jobs = [(title, table.name, analyte, where) for title, table, analyte, where in examples]
+    return chain.from_iterable(map_jobs(partial(_example, contents.release), jobs))
 
 
-def _example(release: Release, example: tuple[str, str, str, dict[str, str]]) -> list[Block]:
-    title, table, analyte, where = example
+def _example(release: Release, job: tuple[str, str, str, dict[str, str]]) -> list[Block]:
+    title, table, analyte, where = job
     (worked,) = explain(release, table, analyte, where=where, limit=1)
     return [Heading(title, 3), *_blocks(worked)]
 
@@ -83,27 +81,16 @@ def _example(release: Release, example: tuple[str, str, str, dict[str, str]]) ->
 def _blocks(worked: Explanation) -> Iterator[Block]:
     source = f" Source: {worked.citation}." if worked.citation else ""
     yield Paragraph(visible(f"{worked.title}.{source}"), kind="lead")
-    lines = [
-        (
-            visible(equation.name),
-            [
-                visible(step)
-                for step in (equation.formula, equation.numbers, equation.result)
-                if step
-            ],
-            visible(equation.note),
-        )
-        for equation in worked.equations
-    ]
+    lines = []
+    for equation in worked.equations:
+        steps = filter(None, (equation.formula, equation.numbers, equation.result))
+        lines.append((visible(equation.name), list(map(visible, steps)), visible(equation.note)))
     if lines:
         yield Equations(lines)
     yield from (Paragraph(visible(note)) for note in worked.notes)
     # The rows name their file only where there are several.
-    files = (
-        ()
-        if "file" in worked.source_rows.headings and worked.source_rows.rows
-        else (worked.sources,)
-    )
+    names_files = "file" in worked.source_rows.headings and worked.source_rows.rows
+    files = () if names_files else (worked.sources,)
     for listing in (*worked.details, *files, worked.source_rows, worked.left_out):
         if not listing.rows:
             continue

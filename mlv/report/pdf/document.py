@@ -1,12 +1,11 @@
 """Puts the PDF's sections in order, and has them typeset."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from pathlib import Path
-from typing import Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
 
+from mlv.release import Release
 from mlv.report import overview
 from mlv.report.blocks import Block, Formula, Grid, Heading, Markdown, Paragraph, Picture
 from mlv.report.contents import Contents
@@ -22,55 +21,29 @@ MOST_FORMS_BOUND_IN = 12
 _PAPERS = {"letter": "us-letter", "a4": "a4"}
 
 
-@dataclass(frozen=True)
-class Document:
-    """A PDF that is ready to be set, as plain data that a worker can take."""
-
-    path: Path
-    content: str
-    images: dict[str, bytes]
-    made_at: datetime
-
-    @classmethod
-    def of(
-        cls,
-        file: str,
-        contents: Contents,
-        blocks: Sequence[Block],
-        cover: dict[str, object] | None = None,
-    ) -> Self:
-        folder = contents.release.folder
-        content = {
-            **contents.labels,
-            "paper": _PAPERS[contents.tables.settings.report.paper],
-            "cover": cover,
-            "blocks": [vars(block) for block in blocks],
-        }
-        pictures = [block.file for block in blocks if isinstance(block, Picture)]
-        return cls(
-            folder / file,
-            json.dumps(content, ensure_ascii=False),
-            {name: (folder / name).read_bytes() for name in pictures},
-            contents.release.manifest.created_at,
-        )
-
-    def write(self) -> None:
-        pdf = typeset("report.typ", self.content, "pdf", images=self.images, made_at=self.made_at)
-        self.path.parent.mkdir(exist_ok=True)
-        self.path.write_bytes(pdf)
-
-
-def documents(contents: Contents) -> Iterator[Document]:
-    """Yields the report, and then the forms of any labs that are not bound into it."""
+def pdf_jobs(contents: Contents) -> Iterator[Callable[[], None]]:
+    """Yields a job that typesets the report, then one for each form that is not bound into it."""
     tables = contents.tables
+    labels = {**contents.labels, "paper": _PAPERS[tables.settings.report.paper], "cover": None}
     examples = example_calculations(contents)  # Workers start on these meanwhile.
     is_bound_in = len(tables.participants) <= MOST_FORMS_BOUND_IN
-    bound_in = list(forms(tables)) if is_bound_in else None
-    blocks = list(_blocks(contents, examples, bound_in))
-    yield Document.of(PDF_FILE, contents, blocks, _cover(contents))
+    blocks = list(_blocks(contents, examples, list(forms(tables)) if is_bound_in else None))
+    write = partial(_write_pdf, contents.release)
+    yield partial(write, PDF_FILE, {**labels, "cover": _cover(contents)}, blocks)
     names = lab_file_names(tables.labs)
     for form in () if is_bound_in else forms(tables):
-        yield Document.of(f"forms/{names[form.lab]}.pdf", contents, form.blocks)
+        yield partial(write, f"forms/{names[form.lab]}.pdf", labels, form.blocks)
+
+
+def _write_pdf(
+    release: Release, file: str, labels: dict[str, Any], blocks: Sequence[Block]
+) -> None:
+    content = json.dumps({**labels, "blocks": blocks}, default=vars, ensure_ascii=False)
+    pictures = [block.file for block in blocks if isinstance(block, Picture)]
+    images = {name: (release.folder / name).read_bytes() for name in pictures}
+    pdf = typeset("report.typ", content, "pdf", images=images, made_at=release.manifest.created_at)
+    (release.folder / file).parent.mkdir(exist_ok=True)
+    (release.folder / file).write_bytes(pdf)
 
 
 def _cover(contents: Contents) -> dict[str, object]:
