@@ -16,7 +16,4 @@ STAGES: dict[str, list[Step]] = {
 STAGES["findings"] = [AllFindings([step.table for steps in STAGES.values() for step in steps])]
 
 STEPS = [step for steps in STAGES.values() for step in steps]
-_INPUT_STEPS = [*ingest.STEPS, *validation.STEPS]
-# No statistic is computed until all input has proved readable. Within a phase, order is free.
-PHASES = [_INPUT_STEPS, [step for step in STEPS if step not in _INPUT_STEPS]]
-INPUT_TABLES = [step.table for step in _INPUT_STEPS]
+INPUT_TABLES = [step.table for step in (*ingest.STEPS, *validation.STEPS)]

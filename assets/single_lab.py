@@ -25,11 +25,10 @@ from mlv.stats.mdl_rounds import REVISION_1_11
 from mlv.steps.calculation import Calculation, Rows, Targets
 from mlv.steps.step import Step
 from mlv.warehouse import Warehouse
-from mlv.workers import hand_over
 from schemas.calibration_checks import CCV_CHECKS, ICAL_CURVES, SAMPLE_OUTCOMES
 from schemas.calibration_fits import ICAL_FITS, ICAL_READBACK
 from schemas.detection import MDL_LAB_RESULTS
-from schemas.inputs import CALIBRATION_POINTS, LIMITS_IN_FORCE, MEASUREMENTS
+from schemas.inputs import CALIBRATION_POINTS, LIMITS_IN_FORCE
 from schemas.settings import Settings
 from schemas.verdicts import DPR_VERDICTS, ICAL_VERDICTS, MDL_VERDICTS
 from schemas.verification import (
@@ -56,8 +55,8 @@ def _has_rounds(settings: Settings) -> bool:
 
 def _is_ongoing(warehouse: Warehouse, settings: Settings) -> bool:
     """No blanks or samples are loaded while every lab is still at its initial study."""
-    spikes = Targets(SPIKE_TYPES, _VALUES).narrow(warehouse.scan(MEASUREMENTS)).collect()
-    return hand_over(partial(has_schedule, spikes, warehouse.read(MDL_VERIFICATION), settings))
+    spikes = Targets(SPIKE_TYPES, _VALUES).read(warehouse)
+    return has_schedule(spikes, warehouse.read(MDL_VERIFICATION), settings)
 
 
 _VALUES = (

@@ -10,7 +10,7 @@ from assets.metadata import column_schema, frame_metadata, problems_metadata
 from assets.studies import Studies, progress
 from mlv.errors import InvalidTableError
 from mlv.steps.gate import require_readable, unreadable
-from mlv.steps.step import Step
+from mlv.steps.step import Step, run_step
 from mlv.steps.table_check import validate_table
 from mlv.warehouse import Warehouse
 from schemas.table import Table
@@ -29,7 +29,7 @@ Event = dg.MaterializeResult[None] | dg.AssetCheckResult
 def stage_assets(
     stage: str, steps: Sequence[Step], partitions: dg.PartitionsDefinition[str]
 ) -> dg.AssetsDefinition:
-    """One op a stage, as an op costs Dagster more time than most tables take to compute."""
+    """The assets of one stage. They share an op, which costs more than most tables take to make."""
 
     @dg.multi_asset(
         name=stage,
@@ -42,14 +42,14 @@ def stage_assets(
     def materialise(context: dg.AssetExecutionContext, studies: Studies) -> Iterator[Event]:
         progress.info(stage)
         force = is_partial_run(context)
-        with studies.use(context.partition_key) as (_, warehouse):
+        with studies.use(context.partition_key) as (study, warehouse):
             for step in steps:
                 table = step.table
                 key = dg.AssetKey(table.name)
                 checks = {c.name for c in context.selected_asset_check_keys if c.asset_key == key}
                 try:
                     if key in context.selected_asset_keys:
-                        computed = studies.run_step(context.partition_key, step, force=force)
+                        computed = run_step(step, study, warehouse, force=force)
                         yield _materialisation(table, warehouse, computed=computed)
                     elif SCHEMA_CHECK in checks:
                         validate_table(table, warehouse.read(table))
@@ -72,7 +72,7 @@ def stage_assets(
 
 
 def is_partial_run(context: dg.AssetExecutionContext) -> bool:
-    """Whoever picks single assets wants them made again. A whole run skips what is fresh."""
+    """Whether single assets were picked. They are made again even if they are fresh."""
     # The selection of a whole job may be empty as well as None.
     picked = context.run.asset_selection
     return bool(picked and not picked >= {dg.AssetKey(step.table.name) for step in STEPS})
@@ -80,11 +80,11 @@ def is_partial_run(context: dg.AssetExecutionContext) -> bool:
 
 def _asset_spec(step: Step) -> dg.AssetSpec:
     table = step.table
-    method = [f"Formula: `{table.formula}`"] * bool(table.formula) + [table.citation]
+    formula = f"Formula: `{table.formula}`" if table.formula else ""
     return dg.AssetSpec(
         table.name,
         deps=[dependency.name for dependency in step.dependencies],
-        description="\n\n".join([table.description, *method]).strip(),
+        description="\n\n".join(filter(None, [table.description, formula, table.citation])),
         metadata={"dagster/column_schema": column_schema(table)},
         kinds={"duckdb"},
         skippable=True,
@@ -92,7 +92,7 @@ def _asset_spec(step: Step) -> dg.AssetSpec:
 
 
 def _check_specs(table: Table, partitions: dg.PartitionsDefinition[str]) -> list[dg.AssetCheckSpec]:
-    """Partitioned, or one study's pass would hide another's failure."""
+    """A table's checks, by partition, or one study's pass would hide another's failure."""
     names = [SCHEMA_CHECK, READABLE_CHECK] if table in INPUT_TABLES else [SCHEMA_CHECK]
     with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
         return [

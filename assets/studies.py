@@ -2,24 +2,22 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
 import dagster as dg
 from pydantic import Field, PrivateAttr
 
-from assets.graph import PHASES, STEPS
+from assets.graph import STEPS
 from assets.metadata import problems_metadata
 from mlv.errors import StudyError, UnreadableInputError
 from mlv.release.publish import current_release
-from mlv.side_by_side import SideBySide
-from mlv.steps.step import Step, run_step
 from mlv.study import Study
 from mlv.study.input_state import InputState, input_state, wait_until_quiet
 from mlv.warehouse import Warehouse
 from mlv.warehouse.access import StorageError, open_warehouse, storage_faults
-from mlv.workers import has_processes
+from mlv.workers import Workers, default_count, worker_processes
 
 # The command line shows these messages. The UI has Dagster's own events.
 progress = logging.getLogger("mlv.progress")
@@ -37,11 +35,15 @@ class Studies(dg.ConfigurableResource["Studies"]):
     folders: dg.ResourceDependency[Mapping[str, Path]]
     skip_bad_rows: bool = Field(default=False, description="Publish without unreadable rows")
     report: bool = Field(default=True, description="Make the figures and the report")
+    workers: int | None = Field(
+        default=None, ge=1, le=32, description="Jobs at once. By default one a core, up to four"
+    )
+    processes: bool = Field(default=True, description="Make the report in worker processes")
 
     _context: dg.InitResourceContext = PrivateAttr()
     _cleanup: ExitStack = PrivateAttr(default_factory=ExitStack)
     _opened: dict[str, tuple[Study, Warehouse]] = PrivateAttr(default_factory=dict)
-    _under_way: dict[str, SideBySide] = PrivateAttr(default_factory=dict)
+    _workers: Workers = PrivateAttr()
     _published_inputs: InputState | None = PrivateAttr(None)
 
     @contextmanager
@@ -49,14 +51,15 @@ class Studies(dg.ConfigurableResource["Studies"]):
         self._context = context
         with self._cleanup:
             self._cleanup.callback(self._opened.clear)
-            self._cleanup.callback(self._under_way.clear)
-            yield self._as_last_published() if UNATTENDED_TAG in self._tags else self
+            chosen = self._as_last_published() if UNATTENDED_TAG in self._tags else self
+            chosen._workers = chosen._start_workers()
+            yield chosen
 
     @contextmanager
     def use(self, partition: str) -> Iterator[tuple[Study, Warehouse]]:
-        """A fault of the study becomes a Dagster failure, with the original as its cause."""
+        """Gives the study and its warehouse. A fault of the study becomes a Dagster failure."""
         try:
-            with storage_faults(self.folders[partition]):
+            with storage_faults(self.folders[partition]), self._workers.in_use():
                 if partition not in self._opened:
                     self._opened[partition] = self._open(self.folders[partition])
                 yield self._opened[partition]
@@ -69,26 +72,21 @@ class Studies(dg.ConfigurableResource["Studies"]):
                 shown["problems"] = problems_metadata(error.problems)
             raise dg.Failure(str(error), shown, allow_retries=False) from error
 
-    def run_step(self, partition: str, step: Step, *, force: bool) -> bool:
-        """Within `use`. Given worker processes, a whole run starts all of the step's phase."""
-        study, warehouse = self._opened[partition]
-        if force or not has_processes():
-            return run_step(step, study, warehouse, force=force)
-        if step.table.name not in self._under_way:
-            phase = next(steps for steps in PHASES if step in steps)
-            running = self._cleanup.enter_context(closing(SideBySide(phase, study, warehouse)))
-            self._under_way.update((other.table.name, running) for other in phase)
-        return self._under_way[step.table.name].outcome(step)
+    def _start_workers(self) -> Workers:
+        count = self.workers or default_count()
+        if not (self.report and self.processes):
+            return Workers(count)
+        started = worker_processes(count, preload="mlv.report.write")
+        return Workers(count, self._cleanup.enter_context(started))
 
     @property
     def _tags(self) -> Mapping[str, str]:
         return self._context.run.tags if self._context.run else {}
 
     def _as_last_published(self) -> Self:
-        """Left alone, a study that was published with --no-report or --skip-bad-rows stays so."""
-        with suppress(
-            StudyError, OSError, KeyError
-        ):  # `use` meets the fault again, and reports it.
+        """Takes --no-report and --skip-bad-rows from the last release, if nothing has changed."""
+        # `use` meets any fault again, and reports it.
+        with suppress(StudyError, OSError, KeyError):
             study = Study.open(self.folders[self._tags["dagster/partition"]])
             inputs = input_state(study)
             if release := current_release(STEPS, study):

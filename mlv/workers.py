@@ -1,67 +1,199 @@
-"""Shares jobs out: to worker processes where a command has started some, else to threads.
+"""Shares the jobs of one step among workers.
 
-Most of a run is short polars calls. Threads take turns at those, and polars spends longer waking
-its own threads than computing. A process for each core, with one thread each, does neither.
+Files and labs go to threads, since polars and DuckDB release the interpreter and their rows would
+be dear to copy. Figures and documents hold the interpreter, and so go to processes.
 """
 
+import multiprocessing
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import pickle
+import signal
+import tempfile
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from functools import partial
+from contextvars import ContextVar
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
 from typing import TypeVar
 
-from mlv.process_pool import ProcessPool
+from mlv.errors import StudyError
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 
-_THREADS = 2
-# Each holds a batch of labs in memory.
+# Each worker holds a batch of labs in memory.
 _MOST_BY_DEFAULT = 4
 
-_processes = ProcessPool()
+
+class WorkerLostError(StudyError):
+    """A worker process was ended from outside."""
 
 
-def has_processes() -> bool:
-    return len(_processes) > 0
+def default_count() -> int:
+    """One worker for each core that this process may use, up to four."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MOST_BY_DEFAULT)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """How many jobs run at once, and the processes for those that need some."""
+
+    count: int
+    processes: Executor | None = None
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Makes these the workers of the `map_` functions."""
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
+
+_current: ContextVar[Workers | None] = ContextVar("workers", default=None)
+
+
+def _workers() -> Workers:
+    return _current.get() or Workers(default_count())
 
 
 def n_workers() -> int:
-    return len(_processes) or _THREADS
+    return _workers().count
 
 
-def hand_over(job: Callable[[], _Result]) -> _Result:
-    """The result of one job, which leaves this process free meanwhile. Both must pickle."""
-    return _processes.run(job) if has_processes() else job()
+def batches(sizes: Mapping[_Job, int], most: int, least: int = 0) -> list[list[_Job]]:
+    """Cuts items into batches, in order. Only a single item makes a batch larger than `most`.
+
+    Batches are smaller where that gives each worker one, but are not cut below `least` for it.
+    """
+    limit = min(most, max(sum(sizes.values()) / n_workers(), least))
+    cut: list[list[_Job]] = []
+    total = 0
+    for item, size in sizes.items():
+        if not cut or total >= limit or total + size > most:
+            cut.append([])
+            total = 0
+        cut[-1].append(item)
+        total += size
+    return cut
 
 
-def map_jobs(function: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> list[_Result]:
-    """The results in order. No job outlasts the call, even if another fails."""
-    # A further thread has the next job ready for the first process that comes free.
-    with ThreadPoolExecutor(n_workers() + has_processes()) as threads:
-        return list(threads.map(hand_over, (partial(function, job) for job in jobs)))
+def map_in_threads(
+    function: Callable[[_Job], _Result], jobs: Sequence[_Job], alone: Sequence[_Job] = ()
+) -> Generator[_Result]:
+    """Yields each job's result in order. Few jobs run ahead of the reader, which bounds memory.
+
+    The jobs in `alone` come first, one at a time. Closing the generator waits for running jobs.
+    """
+    yield from map(function, alone)
+    count = min(n_workers(), len(jobs))
+    if count <= 1:
+        yield from map(function, jobs)
+        return
+    with ThreadPoolExecutor(count) as threads:
+        running: deque[Future[_Result]] = deque()
+        for job in jobs:
+            running.append(threads.submit(function, job))
+            if len(running) > count:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
 
 
-def abandon_jobs() -> None:
-    """For a run that is ending. Every job from now on raises `WorkerLostError`."""
-    _processes.end()
+def map_jobs(function: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> Iterator[_Result]:
+    """Yields each job's result in order, from the run's processes or else from threads.
+
+    The function, the jobs and the results must pickle.
+    """
+    processes = _workers().processes
+    if processes is None:
+        yield from map_in_threads(function, list(jobs))
+        return
+    with tempfile.TemporaryDirectory(prefix="mlv-", ignore_cleanup_errors=True) as folder:
+        running = []
+        try:
+            for place, job in enumerate(jobs):
+                running.append(processes.submit(_save, function, job, Path(folder, str(place))))
+            for future in running:
+                yield pickle.loads(future.result().read_bytes())
+        except BrokenProcessPool as error:
+            raise WorkerLostError(
+                "A worker process was ended, most likely for want of memory. Nothing was "
+                "published. Run again, with fewer `--workers` if it recurs."
+            ) from error
+        finally:
+            # A job that outlived this call could write into a draft that has been given up.
+            wait([future for future in running if not future.cancel()])
+
+
+def _save(function: Callable[[_Job], object], job: _Job, path: Path) -> Path:
+    """Runs a job, and leaves its result in a file.
+
+    The pool would wait for ever for the rest of a long answer from a worker that was killed.
+    """
+    path.write_bytes(pickle.dumps(function(job)))
+    return path
 
 
 @contextmanager
-def worker_processes(count: int | None, preload: Sequence[str]) -> Iterator[None]:
-    """Starts `count` workers, by default one for each core, unless that is one.
+def worker_processes(count: int, preload: str) -> Iterator[Executor | None]:
+    """Starts processes that import the module `preload` while the run gets under way.
 
-    They import the modules of `preload` while this process does its own imports.
+    There are none for a single worker, or within a daemon, which may not have children.
     """
-    global _processes
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    count = count or min(cores, _MOST_BY_DEFAULT)
+    if count == 1 or multiprocessing.current_process().daemon:
+        yield None
+        return
+    context = multiprocessing.get_context("spawn")  # polars does not survive a fork.
+    with _safe_import_path():
+        pool = ProcessPoolExecutor(count, context, _start_worker, (preload,))
+        with _interrupts_blocked():
+            for _ in range(count):
+                pool.submit(int)  # The pool starts a process only when it has a job for it.
     try:
-        if count > 1:
-            _processes.start(count, max(cores // count, 1), preload)
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(preload: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    import_module(preload)
+
+
+def _end_with_parent() -> None:
+    """Ends this worker if its run is killed, since another run may then take the study."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+@contextmanager
+def _safe_import_path() -> Iterator[None]:
+    """Keeps new Python processes from taking a file in the working folder for a module."""
+    was_set = "PYTHONSAFEPATH" in os.environ
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    try:
         yield
     finally:
-        _processes.end()
-        _processes = ProcessPool()
+        if not was_set:
+            os.environ.pop("PYTHONSAFEPATH", None)
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Leaves Ctrl-C to the run itself while its workers start, as they inherit the block."""
+    block = getattr(signal, "pthread_sigmask", lambda how, signals: ())
+    before = block(getattr(signal, "SIG_BLOCK", 0), {signal.SIGINT})
+    try:
+        yield
+    finally:
+        block(getattr(signal, "SIG_SETMASK", 0), before)

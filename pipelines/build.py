@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
 
@@ -18,9 +19,8 @@ __all__ = ["STUDY_JOB", "build_definitions", "partition_keys"]
 STUDY_JOB = "run_study"
 
 
-def build_definitions(
-    folders: Iterable[Path], *, skip_bad_rows: bool = False, report: bool = True
-) -> dg.Definitions:
+def build_definitions(folders: Iterable[Path], **options: Any) -> dg.Definitions:
+    """The assets, job, schedules and sensor of these studies. `options` are those of `Studies`."""
     studies = partition_keys(folders)
     partitions = dg.StaticPartitionsDefinition(list(studies))
     stages = [stage_assets(stage, steps, partitions) for stage, steps in STAGES.items() if steps]
@@ -35,7 +35,7 @@ def build_definitions(
         jobs=[job],
         schedules=list(study_schedules(studies, STUDY_JOB)),
         sensors=[change_sensor(studies, STUDY_JOB)],
-        resources={"studies": Studies(folders=studies, skip_bad_rows=skip_bad_rows, report=report)},
+        resources={"studies": Studies(folders=studies, **options)},
         # A process for each step would spend minutes on imports.
         executor=dg.in_process_executor,
     )

@@ -1,7 +1,5 @@
 """The `mlv` command."""
 
-import atexit
-import gc
 import importlib
 import pkgutil
 import sys
@@ -10,10 +8,10 @@ from typing import Annotated
 import typer
 
 from mlv.errors import StudyError, UnreadableInputError
-from mlv.startup import tune_process
 from mlv.version import __version__
 from pipelines import commands
 from pipelines.terminal import say, show_problems
+from pipelines.tuning import tune_process
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -47,7 +45,6 @@ for _module in pkgutil.iter_modules(commands.__path__):
 def launch() -> None:
     """`main` in a process of its own, which is set up to start and end quickly."""
     tune_process()
-    atexit.register(gc.freeze)
     main(is_own_process=True)
 
 

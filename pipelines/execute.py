@@ -23,15 +23,27 @@ def run_study(
     select: Sequence[str] = (),
     skip_bad_rows: bool = False,
     report: bool = True,
+    workers: int | None = None,
+    processes: bool = False,
 ) -> dg.ExecuteInProcessResult:
-    """Materialises the selected assets, or all. Raises `StudyError` if the study is at fault."""
+    """Materialises the selected assets, or all. Raises `StudyError` if the study is at fault.
+
+    With `processes` the report is made in worker processes. Each of those imports the calling
+    script again, which must then keep its work under `if __name__ == "__main__":`.
+    """
     os.environ.setdefault("DAGSTER_DISABLE_TELEMETRY", "1")
     (partition,) = partition_keys([Path(folder)])
-    definitions = build_definitions([Path(folder)], skip_bad_rows=skip_bad_rows, report=report)
+    definitions = build_definitions(
+        [Path(folder)],
+        skip_bad_rows=skip_bad_rows,
+        report=report,
+        workers=workers,
+        processes=processes,
+    )
     job = definitions.resolve_job_def(STUDY_JOB)
     selection = [_asset_key(name, definitions) for name in select] or None
     try:
-        with _instance_without_history() as instance:
+        with dg.DagsterInstance.ephemeral() as instance:
             return job.execute_in_process(
                 _QUIET, instance, partition_key=partition, asset_selection=selection
             )
@@ -39,21 +51,6 @@ def run_study(
         if isinstance(failure.__cause__, StudyError):
             raise failure.__cause__ from None
         raise
-
-
-def _instance_without_history() -> dg.DagsterInstance:
-    """The result holds the events. Filing them in a throwaway database takes seconds."""
-    instance = dg.DagsterInstance.ephemeral()
-    instance.should_store_event = _is_job_event  # type: ignore[method-assign]
-    # Dagster would search that empty database for every input of every asset.
-    no_events = dg.EventRecordsResult([], cursor="", has_more=False)
-    instance.get_asset_records = lambda *_, **__: []  # type: ignore[method-assign]
-    instance.fetch_observations = lambda *_, **__: no_events  # type: ignore[method-assign]
-    return instance
-
-
-def _is_job_event(event: dg.EventLogEntry) -> bool:
-    return event.dagster_event is not None and event.dagster_event.is_job_event
 
 
 def _asset_key(name: str, definitions: dg.Definitions) -> dg.AssetKey:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, SupportsIndex
+from typing import TYPE_CHECKING, Literal
 
 import polars as pl
 
@@ -69,23 +70,12 @@ def day(name: str, description: str) -> Column:
     return Column(name, pl.Date(), description)
 
 
-def passes(rule: pl.Expr, frame: pl.DataFrame) -> bool:
-    """Whether pandera accepts the frame, with `rule` as its one check."""
-    import pandera.polars as pa  # A second to import, and a skipped table never needs it.
-    from pandera.errors import SchemaError
+def run_pandera(schema: pa.DataFrameSchema, frame: pl.DataFrame) -> None:
+    """Validates every row, even where the environment tells pandera to skip its checks."""
+    from pandera.config import ValidationDepth, config_context
 
-    check = pa.Check(lambda data: data.lazyframe.select(rule))
-    try:
-        pa.DataFrameSchema(checks=check).validate(frame)
-    except SchemaError:
-        return False
-    return True
-
-
-def _declared(name: str) -> Table | None:
-    from schemas.registry import TABLES  # It imports every declaration, and so this module.
-
-    return TABLES.get(name)
+    with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
+        schema.validate(frame)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +94,6 @@ class Table:
     citation: str = ""
     csv: Literal["whole", "by_matrix", "none"] = "whole"
     unique: bool = True
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
-        """A declared table goes to another process by name, and so is the same object there."""
-        is_declared = _declared(self.name) is self
-        return (_declared, (self.name,)) if is_declared else super().__reduce_ex__(protocol)
 
     @cached_property
     def schema(self) -> pl.Schema:
@@ -153,20 +138,26 @@ class Table:
     def validate(self, frame: pl.DataFrame) -> None:
         """Raises pandera's error unless the frame is as declared.
 
-        pandera spends milliseconds on each column, however short. So it first gets all the rules
-        as one check, and goes through the columns only to say which is at fault.
+        pandera spends milliseconds on each column, however short. So it first holds each row to
+        all the rules in one check, and goes through the columns only to say which is at fault.
         """
-        if frame.schema != self.schema or not passes(self._all_rules, frame):
-            self.pandera.validate(frame)
+        from pandera.errors import SchemaError
+
+        if frame.schema == self.schema:
+            with suppress(SchemaError):
+                return run_pandera(self._all_rules, frame)
+        return run_pandera(self.pandera, frame)
 
     @cached_property
-    def _all_rules(self) -> pl.Expr:
-        rules = [rule for column in self.columns for rule in column.rules.values()]
+    def _all_rules(self) -> pa.DataFrameSchema:
+        import pandera.polars as pa  # A second to import, and a skipped table never needs it.
+
+        rules = [rule.fill_null(True) for column in self.columns for rule in column.rules.values()]
         rules += [pl.col(c.name).is_not_null() for c in self.columns if not c.nullable]
-        holds = [pl.lit(True), *(rule.all() for rule in rules)]
         if self.unique:
-            holds.append(pl.struct(self.key).hash().n_unique() == pl.len())
-        return pl.all_horizontal(holds)
+            rules.append(pl.struct(self.key).hash().is_unique())
+        holds = pl.all_horizontal(True, *rules)
+        return pa.DataFrameSchema(checks=pa.Check(lambda data: data.lazyframe.select(holds)))
 
     @cached_property
     def pandera(self) -> pa.DataFrameSchema:

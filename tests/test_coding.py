@@ -2,9 +2,9 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mlv.batching import batches, shares
 
 from mlv import coding
-from mlv.batching import batches, shares
 
 CELLS = st.sampled_from([None, "", "a", "A", "over twelve bytes", "over twelve byteS"])
 

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,13 +11,13 @@ import polars as pl
 from mlv.errors import StudyError
 from mlv.findings import gather
 from mlv.reading.kinds import TABLES
-from mlv.reading.reconcile.checks import deciding_rows, validate_rows
 from mlv.reading.reconcile.file_review import file_findings, source_files, unused_settings
-from mlv.reading.reconcile.raw_layer import load_raw
+from mlv.reading.reconcile.raw_layer import RawLayer
 from mlv.reading.reconcile.reconciliation import Reconciliation
 from mlv.reading.reconcile.review import compare_labs, profile
 from mlv.study import SETTINGS_FILE, Study
 from mlv.study.exports import Export, file_and_neighbours, list_exports
+from mlv.warehouse.database import Database
 from schemas.findings import FINDINGS
 from schemas.settings import DEFAULT_SETTINGS, Settings
 
@@ -47,21 +48,24 @@ def read_input(
     study, exports, beside = _locate(path, settings or settings_for(path))
     if not exports:
         raise StudyError(f"{path} holds no exports. A study keeps them under exports/<lab>/.")
-    with tempfile.TemporaryDirectory(prefix="mlv-") as scratch:
-        folder = Path(scratch)
-        raws = load_raw(study, exports, folder, beside=beside)
+    with (
+        tempfile.TemporaryDirectory(prefix="mlv-") as scratch,
+        closing(Database(Path(scratch), in_memory=True)) as database,
+    ):
+        database.execute("CREATE SCHEMA mlv")
+        layer = RawLayer(database)
+        raws = layer.update(study, exports, reuse=False, beside=beside)
         is_whole = path in (study.root, study.exports)
         if not is_whole:
             study = replace(study, settings=study.settings.model_copy(update={"supersede": []}))
-        found = [*file_findings(study, exports, raws, folder)]
+        found = [*file_findings(study, exports, raws, layer)]
         found += unused_settings(study, raws) if is_whole else []
         tables, profiles, statuses = [], [], []
         for kind, table in TABLES.items():
-            work, pieces = Reconciliation(kind, study, raws, folder), [table.empty()]
+            work, pieces = Reconciliation(kind, study, raws, layer), [table.empty()]
             for labs in work.batches(work.labs):
                 made = work.reconcile(labs)
                 rows = made.rows
-                validate_rows(kind, deciding_rows(kind, rows))
                 found.append(made.findings)
                 profiles += [profile(rows)] if kind == "results" else []
                 pieces.append(rows if keep_rows else rows.clear())

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from mlv.errors import NewerFormatError, StudyError
 from mlv.fingerprint import file_sha256, fingerprint
-from mlv.parquet.files import join_files
 from mlv.release.csv_tables import SIMULATED_NOTICE, write_csv_tables
 from mlv.release.manifest import MANIFEST_FILE, FileRecord, Manifest, Predecessor, is_sealed
 from mlv.release.store import Release, files_in, list_releases, next_number, release_name
@@ -20,8 +19,7 @@ from mlv.study import SETTINGS_FILE, Study
 from mlv.study.input_state import input_state
 from mlv.version import __version__
 from mlv.warehouse import Warehouse
-from mlv.warehouse.stored import Excerpt
-from mlv.workers import map_jobs
+from mlv.workers import map_in_threads
 from schemas.inputs import SOURCE_FILES
 from schemas.settings.service import ServiceSettings
 from schemas.table import Table
@@ -87,10 +85,8 @@ def publish(
     folder = study.out / manifest.release
     with drafting(folder) as draft:
         longest_first = sorted(tables, key=lambda table: -manifest.row_counts[table.name])
-        map_jobs(
-            partial(_write_table, manifest, study.catalogue.order, draft),
-            ((table, warehouse.excerpt(table)) for table in longest_first),
-        )
+        write = partial(_write_table, warehouse, manifest, study.catalogue.order, draft)
+        list(map_in_threads(write, longest_first))
         if report:
             manifest.write(draft)
             report.write(Release(draft))
@@ -142,19 +138,14 @@ def _predecessor(releases: Sequence[Release]) -> Predecessor | None:
 
 
 def _write_table(
-    manifest: Manifest, order: Sequence[str], folder: Path, job: tuple[Table, Excerpt]
+    warehouse: Warehouse, manifest: Manifest, order: Sequence[str], folder: Path, table: Table
 ) -> None:
-    table, excerpt = job
     labels = {"study": manifest.study, "description": table.description}
     if manifest.simulated:
         labels["simulated"] = SIMULATED_NOTICE
-    path = folder / f"{table.name}.parquet"
-    if excerpt.files:
-        join_files(excerpt.files.values(), table.schema, path, labels)
-        return
-    excerpt.rows.rechunk().write_parquet(path, metadata=labels)
+    warehouse.scan(table).sink_parquet(folder / f"{table.name}.parquet", metadata=labels)
     if table.csv != "none":
-        write_csv_tables(table, excerpt.rows, manifest, order, folder)
+        write_csv_tables(table, warehouse.read(table), manifest, order, folder)
 
 
 def _record(path: Path) -> FileRecord:

@@ -58,7 +58,7 @@ def files_in(folder: Path) -> dict[str, Path]:
 
 
 def list_releases(study_folder: Path | str) -> list[Release]:
-    """Oldest first."""
+    """The releases of a study, oldest first."""
     out = Path(study_folder) / "out"
     numbered = [
         (number, path)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import polars as pl
@@ -12,7 +11,6 @@ from mlv.fingerprint import fingerprint
 from mlv.steps.table_check import validate_table
 from mlv.study import Study
 from mlv.warehouse import Warehouse
-from mlv.workers import hand_over
 from schemas.findings import FINDINGS
 from schemas.table import Table
 from schemas.vocabulary import SEVERITIES
@@ -33,5 +31,5 @@ class AllFindings:
             found.append(finding("info", "simulated", "This study's data is simulated."))
         gravest_first = pl.col("severity").cast(pl.Enum(SEVERITIES))
         frame = FINDINGS.conform(gather(found)).sort(gravest_first, maintain_order=True)
-        hand_over(partial(validate_table, FINDINGS, frame))
+        validate_table(FINDINGS, frame)
         warehouse.write(FINDINGS, frame, FINDINGS.empty(), made_from)

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, TypeVar
@@ -11,13 +12,13 @@ import polars as pl
 
 from mlv.findings import gather
 from mlv.fingerprint import code_fingerprint, fingerprint
-from mlv.stats.scopes import is_among
-from mlv.steps.lab_parts import store_by_lab
+from mlv.steps.by_lab import current_parts, store_by_lab
 from mlv.steps.table_check import validate_table
 from mlv.study import Study
-from mlv.warehouse import Warehouse
-from mlv.warehouse.stored import Excerpt, Part
-from mlv.workers import hand_over
+from mlv.warehouse import Part, Warehouse
+from mlv.warehouse.database import Where
+from mlv.warehouse.tables import BATCH_ROWS
+from mlv.workers import batches, map_in_threads
 from schemas.findings import FINDINGS
 from schemas.inputs import MEASUREMENTS
 from schemas.registry import TABLES
@@ -38,19 +39,21 @@ class Rows:
     columns: Sequence[str] | None = None
     statuses: Sequence[str] | None = COUNTED_STATUSES
 
-    def narrow(self, rows: pl.LazyFrame) -> pl.LazyFrame:
-        if self.sample_types is not None:
-            rows = rows.filter(is_among("sample_type", self.sample_types))
-        if self.statuses is not None:
-            rows = rows.filter(is_among("status", self.statuses))
-        return rows if self.columns is None else rows.select(self.columns)
+    @property
+    def where(self) -> Where:
+        wanted = {"sample_type": self.sample_types, "status": self.statuses}
+        return {column: values for column, values in wanted.items() if values is not None}
+
+    def read(self, warehouse: Warehouse, within: Where | None = None) -> pl.DataFrame:
+        return warehouse.read(MEASUREMENTS, {**self.where, **(within or {})}, self.columns)
 
 
 class Targets(Rows):
     """Leaves out the labelled compounds, which have no detection limit."""
 
-    def narrow(self, rows: pl.LazyFrame) -> pl.LazyFrame:
-        return super().narrow(rows.filter(role="target"))
+    @property
+    def where(self) -> Where:
+        return {**super().where, "role": ["target"]}
 
 
 def _table_of(source: Table | Rows) -> Table:
@@ -64,14 +67,16 @@ def _call(function: Callable[..., _Result], offered: Mapping[str, Any]) -> _Resu
 
 @dataclass(frozen=True)
 class Calculation:
-    """`compute` and `review` are given, by parameter name, whichever they ask for of `inputs`,
+    """A step that makes its table by calling `compute` on other tables.
+
+    `compute` and `review` are given, by parameter name, whichever they ask for of `inputs`,
     `settings` and `catalogue`. `review` returns findings, and may also ask for `table`, the result.
 
     `per_lab` promises that a lab's rows and findings depend on that lab's input rows alone. Only
     labs whose input changed are then computed again.
 
     `only_if` may ask for `settings` and `warehouse`. Unless it holds, the table is left empty and
-    no input is loaded. All three functions must pickle, so none can be a lambda.
+    no input is loaded.
     """
 
     table: Table
@@ -100,22 +105,36 @@ class Calculation:
         if self.only_if and not _call(self.only_if, offered):
             warehouse.write(self.table, self.table.empty(), FINDINGS.empty(), made_from)
         elif self.per_lab:
-            parts, work = self._lab_parts(study, warehouse), partial(self._work, study, warehouse)
-            store_by_lab(self.table, parts, work, warehouse, made_from, reuse=reuse)
+            wanted = self._lab_parts(study, warehouse)
+            kept = current_parts(self.table, wanted, warehouse) if reuse else []
+            sizes = self._input_sizes(warehouse, wanted, kept)
+            jobs = batches(sizes, BATCH_ROWS, BATCH_ROWS // 2)
+            with closing(map_in_threads(partial(self._compute, study, warehouse), jobs)) as made:
+                store_by_lab(self.table, wanted, kept, made, warehouse, made_from)
         else:
-            warehouse.write(self.table, *hand_over(self._work(study, warehouse).whole), made_from)
+            warehouse.write(self.table, *self._compute(study, warehouse), made_from)
 
-    def _work(
-        self, study: Study, warehouse: Warehouse, labs: Sequence[str] | None = None
-    ) -> "_Work":
-        excerpts = {table.name: warehouse.excerpt(table, labs) for table in self.dependencies}
-        return _Work(self, study, excerpts)
+    def _compute(
+        self, study: Study, warehouse: Warehouse, labs: Sequence[str | None] | None = None
+    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The rows of all labs or of some, as pandera has accepted them, and their findings."""
+        offered: dict[str, Any] = {"settings": study.settings, "catalogue": study.catalogue}
+        for name, source in self.inputs.items():
+            within = {"lab": labs} if labs and "lab" in _table_of(source).schema else {}
+            offered[name] = (
+                source.read(warehouse, within)
+                if isinstance(source, Rows)
+                else warehouse.read(source, within)
+            )
+        frame = self.table.conform(_call(self.compute, offered))
+        found = [_call(self.review, {**offered, "table": frame})] if self.review else []
+        validate_table(self.table, frame)
+        return frame, gather(found)
 
     def _lab_parts(self, study: Study, warehouse: Warehouse) -> list[Part]:
-        """For each lab, the fingerprint and the size of all that its rows are computed from."""
+        """For each lab, the fingerprint of all that its rows are computed from."""
         shared = []
         by_lab: dict[str, list[tuple[str, str]]] = {}
-        sizes: dict[str, int] = {}
         for table in self.dependencies:
             if "lab" not in table.schema:
                 shared.append(warehouse.require(table).fingerprint)
@@ -123,46 +142,28 @@ class Calculation:
             for part in warehouse.require(table).parts or _content_parts(warehouse.read(table)):
                 if part.lab is not None:
                     by_lab.setdefault(part.lab, []).append((table.name, part.fingerprint))
-                    sizes[part.lab] = max(sizes.get(part.lab, 0), part.n_rows)
         common = fingerprint(
             self.table.name, code_fingerprint(), self.own_fingerprint(study), shared
         )
-        return [
-            Part(lab, fingerprint(common, lab, by_lab[lab]), sizes[lab]) for lab in sorted(by_lab)
-        ]
+        return [Part(lab, fingerprint(common, lab, by_lab[lab])) for lab in sorted(by_lab)]
 
-
-@dataclass(frozen=True)
-class _Work:
-    """A calculation with all that it needs in another process, which cannot open the warehouse."""
-
-    step: Calculation
-    study: Study
-    excerpts: Mapping[str, Excerpt]
-
-    def load(self, labs: Sequence[str] | None) -> dict[str, pl.DataFrame]:
-        loaded = {}
-        for name, source in self.step.inputs.items():
-            rows = self.excerpts[_table_of(source).name].scan(labs)
-            rows = source.narrow(rows) if isinstance(source, Rows) else rows.select(*source.schema)
-            loaded[name] = rows.collect()
-        return loaded
-
-    def compute(self, inputs: Mapping[str, pl.DataFrame]) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The rows, in the table's order and accepted by pandera, and the findings on them."""
-        step = self.step
-        offered = {"settings": self.study.settings, "catalogue": self.study.catalogue, **inputs}
-        frame = step.table.conform(_call(step.compute, offered))
-        found = [_call(step.review, {**offered, "table": frame})] if step.review else []
-        validate_table(step.table, frame)
-        return frame, gather(found)
-
-    def whole(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        return self.compute(self.load(None))
+    def _input_sizes(
+        self, warehouse: Warehouse, wanted: Sequence[Part], kept: Sequence[Part]
+    ) -> dict[str | None, int]:
+        """The rows that each lab that is not kept loads from the long tables."""
+        kept_labs = {part.lab for part in kept}
+        sizes = {part.lab: 0 for part in wanted if part.lab not in kept_labs}
+        for source in self.inputs.values():
+            table = _table_of(source)
+            if len(sizes) > 1 and warehouse.is_long(table):
+                where = source.where if isinstance(source, Rows) else {}
+                counts = warehouse.database.count_by(table.name, "lab", where)
+                sizes = {lab: size + counts.get(lab, 0) for lab, size in sizes.items()}
+        return sizes
 
 
 def _content_parts(frame: pl.DataFrame) -> list[Part]:
     return [
-        Part(lab, hashlib.sha256(rows.hash_rows().to_numpy().tobytes()).hexdigest(), rows.height)
+        Part(lab, hashlib.sha256(rows.hash_rows().to_numpy().tobytes()).hexdigest())
         for (lab,), rows in frame.partition_by("lab", as_dict=True).items()
     ]

@@ -1,8 +1,8 @@
-"""The step that reads every export, and makes `Source_files`."""
+"""The step that reads every export into DuckDB, and makes `Source_files`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import polars as pl
@@ -10,14 +10,12 @@ import polars as pl
 from mlv.errors import StudyError
 from mlv.findings import gather
 from mlv.fingerprint import fingerprint
-from mlv.reading.kinds import TABLES
 from mlv.reading.reconcile.file_review import file_findings, source_files, unused_settings
-from mlv.reading.reconcile.raw_layer import RAW_FOLDER, load_raw, remove_others
+from mlv.reading.reconcile.raw_layer import RAW_TABLES, RawFile, RawLayer
 from mlv.steps.table_check import validate_table
 from mlv.study import Study
 from mlv.study.exports import Export, list_exports
-from mlv.warehouse import Warehouse
-from mlv.workers import hand_over
+from mlv.warehouse import Stored, Warehouse
 from schemas.inputs import SOURCE_FILES
 from schemas.settings.reading import ReadingSettings
 from schemas.table import Table
@@ -43,20 +41,48 @@ class Ingest:
         )
 
     def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
-        exports = study_exports(study)
-        raws = load_raw(study, exports, warehouse.folder, reuse=reuse)
-        files = source_files(exports, raws)
-        hand_over(partial(validate_table, SOURCE_FILES, files))
-        found = gather(
-            [*file_findings(study, exports, raws, warehouse.folder), *unused_settings(study, raws)]
-        )
-        require_data(study, files, found)
-        for kind in TABLES:
-            warehouse.write_view(
-                f"raw_{kind}", [raw.file(kind) for raw in raws if kind in raw.labs]
+        exports, layer = study_exports(study), RawLayer(warehouse.database)
+        with _reading_exports(warehouse):
+            raws = layer.update(study, exports, reuse=reuse and _has_raw_layer(warehouse))
+            files = source_files(exports, raws)
+            validate_table(SOURCE_FILES, files)
+            found = gather(
+                [*file_findings(study, exports, raws, layer), *unused_settings(study, raws)]
             )
-        warehouse.write(SOURCE_FILES, files, found, made_from)
-        remove_others(warehouse.folder / RAW_FOLDER, {raw.key for raw in raws})
+            require_data(study, files, found)
+            warehouse.database.create(SOURCE_FILES.name, files)
+            record = Stored(made_from, files.height, helpers=RAW_TABLES)
+            warehouse.record(SOURCE_FILES.name, record, found)
+
+
+def current_raw_files(study: Study, warehouse: Warehouse) -> list[RawFile]:
+    """Brings the raw rows up to date with the exports, and leaves `Source_files` as it is."""
+    layer = RawLayer(warehouse.database)
+    with _reading_exports(warehouse):
+        raws = layer.update(study, study_exports(study), reuse=_has_raw_layer(warehouse))
+        if layer.has_changed:
+            record = replace(warehouse.require(SOURCE_FILES), helpers=RAW_TABLES)
+            warehouse.record(SOURCE_FILES.name, record)
+    return raws
+
+
+def _has_raw_layer(warehouse: Warehouse) -> bool:
+    record = warehouse.stored(SOURCE_FILES)
+    return record is not None and tuple(record.helpers) == RAW_TABLES
+
+
+@contextmanager
+def _reading_exports(warehouse: Warehouse) -> Iterator[None]:
+    """A transaction that is undone if an input file changes meanwhile.
+
+    New rows could otherwise be kept under an old file's hash, and count once that file is back.
+    """
+    with warehouse.transaction():
+        try:
+            yield
+        finally:
+            if warehouse.inputs:
+                warehouse.inputs.require_unchanged()
 
 
 def require_data(study: Study, files: pl.DataFrame, found: pl.DataFrame) -> None:

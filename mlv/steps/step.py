@@ -4,12 +4,8 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from mlv.fingerprint import code_fingerprint, fingerprint
-from mlv.steps.calculation import Calculation as Calculation
-from mlv.steps.calculation import Rows as Rows
 from mlv.steps.ingest import Ingest
-from mlv.steps.table_check import validate_table as validate_table
 from mlv.study import Study
-from mlv.study.input_state import InputChangedError
 from mlv.warehouse import Warehouse
 from schemas.table import Table
 
@@ -25,7 +21,7 @@ class Step(Protocol):
     def reads_exports(self) -> bool: ...
 
     def own_fingerprint(self, study: Study) -> str:
-        """Of everything that the table depends on, other than tables and code."""
+        """A hash of everything that the table depends on, other than tables and code."""
 
     def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
         """Computes, validates and stores the table. With `reuse`, unchanged parts may be kept."""
@@ -45,22 +41,8 @@ def run_step(step: Step, study: Study, warehouse: Warehouse, *, force: bool = Fa
     if step.reads_exports and step.dependencies:
         # It is made from today's exports, even if the stored Source_files lists yesterday's.
         made_from = step_fingerprint(step, study, [step_fingerprint(Ingest(), study, [])])
-    try:
-        step.make(study, warehouse, made_from, reuse=not force)
-    finally:
-        if step.reads_exports:
-            _require_steady_inputs(step.table, warehouse)
+    step.make(study, warehouse, made_from, reuse=not force)
     return True
-
-
-def _require_steady_inputs(table: Table, warehouse: Warehouse) -> None:
-    """Or new rows could be kept under an old file's hash, and count once that file is back."""
-    try:
-        if warehouse.inputs:
-            warehouse.inputs.require_unchanged()
-    except InputChangedError:
-        warehouse.discard(table)
-        raise
 
 
 def expected_fingerprints(steps: Sequence[Step], study: Study) -> dict[str, str]:

@@ -1,40 +1,38 @@
-"""The steps that make the four input tables, each as one Parquet file per lab."""
+"""The steps that make the four input tables from the raw rows."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from threading import Lock
 from typing import ClassVar
 
 import polars as pl
 
 from mlv.findings import gather
 from mlv.fingerprint import fingerprint
-from mlv.parquet.files import Original, write_parquet
 from mlv.reading.kinds import TABLES
-from mlv.reading.reconcile.checks import deciding_rows, validate_rows
-from mlv.reading.reconcile.raw_layer import load_raw, remove_others
-from mlv.reading.reconcile.reconciliation import Reconciled, Reconciliation
+from mlv.reading.reconcile.raw_layer import RawLayer
+from mlv.reading.reconcile.reconciliation import Reconciliation
 from mlv.reading.reconcile.review import compare_labs, profile
-from mlv.steps.ingest import study_exports
+from mlv.steps.by_lab import current_parts
+from mlv.steps.ingest import current_raw_files
 from mlv.steps.table_check import refusal_explained
 from mlv.study import Study
-from mlv.warehouse import Warehouse
-from mlv.warehouse.stored import Part
-from mlv.workers import hand_over, map_jobs, n_workers
+from mlv.warehouse import Part, Stored, Warehouse
+from mlv.workers import map_in_threads, n_workers
 from schemas.input_fields import Kind
-from schemas.inputs import SOURCE_FILES
+from schemas.inputs import MEASUREMENTS, SOURCE_FILES
 from schemas.table import Table
 
 # A lab is reconciled whole. Labs that would pass this size side by side go one at a time.
 _ROWS_AT_ONCE = 2_400_000
-# Planning is all Python. In turn, the first kind's jobs start sooner and the last no later.
-_planning = Lock()
+_PROFILES = "mlv.result_profiles"
 
 
 @dataclass(frozen=True)
 class Validation:
+    """Reconciles and validates the labs whose raw rows changed, and then compares all labs."""
+
     kind: Kind
     dependencies: Sequence[Table] = (SOURCE_FILES,)
     reads_exports: ClassVar[bool] = True
@@ -47,75 +45,41 @@ class Validation:
         return fingerprint(study.settings.recovery if self.kind == "results" else None)
 
     def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
-        with _planning:
-            raws = load_raw(study, study_exports(study), warehouse.folder)
-            work = Reconciliation(self.kind, study, raws, warehouse.folder)
-            keys = {lab: work.fingerprint(lab) for lab in work.labs}
-        files = _LabFiles(self.kind, warehouse.folder, keys)
-        stale = [lab for lab in keys if not (reuse and files.are_whole(lab))]
+        database, raws = warehouse.database, current_raw_files(study, warehouse)
+        work = Reconciliation(self.kind, study, raws, RawLayer(database))
+        parts = [Part(lab, work.fingerprint(lab), work.sizes[lab]) for lab in work.labs]
+        kept = [part.lab for part in current_parts(self.table, parts, warehouse)] if reuse else []
+        stale = [lab for lab in work.labs if lab not in kept]
         large = [lab for lab in stale if work.sizes[lab] * n_workers() > _ROWS_AT_ONCE]
-        for lab in large:
-            hand_over(partial(files.store, work.narrowed([lab])))
-        batches = work.batches([lab for lab in stale if lab not in large])
-        map_jobs(files.store, map(work.narrowed, batches))
-        parts = [
-            Part(lab, key, work.sizes[lab], files.name(lab, "rows")) for lab, key in keys.items()
-        ]
-        found = hand_over(files.findings) if keys else gather([])
-        warehouse.write_parts(self.table, parts, found, made_from)
-        remove_others(warehouse.folder / self.kind, set(keys.values()))
+        jobs = work.batches([lab for lab in stale if lab not in large])
+        made = map_in_threads(partial(self._reconcile, work), jobs, alone=[[lab] for lab in large])
+        empty = self._by_table(self.table.empty(), gather([]))
+        with warehouse.transaction(), closing(made):
+            for name, rows in empty.items():
+                database.keep(name, {"lab": kept}, rows)
+            for tables in made:
+                for name, rows in tables.items():
+                    database.insert(name, rows)
+            found = [database.select(self._lab_findings, {})]
+            if self.table is MEASUREMENTS and parts:
+                found.append(compare_labs(database.select(_PROFILES, {}).lazy()))
+            helpers = [name for name in empty if name != self.table.name]
+            record = Stored(made_from, sum(work.sizes.values()), parts, helpers)
+            warehouse.record(self.table.name, record, gather(found))
 
+    @property
+    def _lab_findings(self) -> str:
+        """The table of findings on single labs, which outlast another lab's resubmission."""
+        return f"mlv.{self.kind}_findings"
 
-@dataclass(frozen=True)
-class _LabFiles:
-    """Each lab's rows, findings and, for results, profile. `keys` has the labs' fingerprints."""
+    def _reconcile(
+        self, work: Reconciliation, labs: Sequence[str | None]
+    ) -> dict[str, pl.DataFrame]:
+        with refusal_explained(self.table):
+            made = work.reconcile(labs)
+        return self._by_table(made.rows, made.findings)
 
-    kind: Kind
-    folder: Path
-    keys: Mapping[str | None, str]
-
-    def name(self, lab: str | None, piece: str) -> str:
-        return f"{self.kind}/{self.keys[lab]}.{piece}.parquet"
-
-    def are_whole(self, lab: str | None) -> bool:
-        pieces = ["rows", "findings", *["profile"] * (self.kind == "results")]
-        return all((self.folder / self.name(lab, piece)).exists() for piece in pieces)
-
-    def store(self, work: Reconciliation) -> None:
-        made, labs = work.reconcile(work.labs), work.labs
-        with refusal_explained(TABLES[self.kind]):
-            validate_rows(self.kind, deciding_rows(self.kind, made.rows))
-        pieces = {"rows": made.rows, "findings": made.findings}
-        if self.kind == "results":
-            pieces["profile"] = profile(made.rows)
-        for lab in labs:
-            for piece, frame in pieces.items():
-                own = _of_lab(frame, lab)
-                originals = _originals(made, lab) if piece == "rows" else ()
-                write_parquet(own, self.folder / self.name(lab, piece), originals)
-
-    def findings(self) -> pl.DataFrame:
-        found = [self._scan("findings").collect()]
-        found += [compare_labs(self._scan("profile"))] if self.kind == "results" else []
-        return gather(found)
-
-    def _scan(self, piece: str) -> pl.LazyFrame:
-        paths = [self.folder / self.name(lab, piece) for lab in self.keys]
-        return pl.scan_parquet(paths, glob=False)
-
-
-def _of_lab(frame: pl.DataFrame, lab: str | None) -> pl.DataFrame:
-    """A lab's rows mostly stand together, and then need no copying."""
-    places = frame["lab"].eq_missing(lab).arg_true()
-    together = len(places) and places[-1] - places[0] < len(places)
-    return frame.slice(places[0], len(places)) if together else frame[places]
-
-
-def _originals(made: Reconciled, lab: str | None) -> list[Original]:
-    """The raw files that hold this lab alone, placed among its own rows."""
-    is_own = made.rows["lab"].eq_missing(lab)
-    return [
-        replace(original, offset=int(is_own.head(original.offset).sum()))
-        for original in made.originals
-        if is_own.slice(original.offset, original.rows.height).all()
-    ]
+    def _by_table(self, rows: pl.DataFrame, findings: pl.DataFrame) -> dict[str, pl.DataFrame]:
+        """What is stored of some labs, under the name of the table that it goes to."""
+        profiles = {_PROFILES: profile(rows)} if self.table is MEASUREMENTS else {}
+        return {self.table.name: rows, self._lab_findings: findings, **profiles}

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from mlv.atomic import atomically
 from mlv.errors import StudyError
-from mlv.fingerprint import file_sha256
+from mlv.fingerprint import file_sha256, fingerprint
 
 _TABLES = {".csv", ".txt", ".tsv", ".xlsx", ".xls"}
 _COMPANION_BYTES = 16 << 20
@@ -38,11 +38,12 @@ def export_paths(folder: Path) -> list[Path]:
 
 
 def list_exports(folder: Path, memo: Path | None = None) -> list[Export]:
-    """`memo` is a file in which hashes are remembered between runs."""
+    """The files under a folder, by name. `memo` remembers their hashes between runs."""
     known: dict[str, list[object]] = {}
     if memo:
         with suppress(OSError, ValueError, TypeError):
-            known = dict(json.loads(memo.read_text()))
+            hashes, checksum = json.loads(memo.read_text())
+            known = dict(hashes) if fingerprint(hashes) == checksum else {}
     remembered = {}
 
     def describe(path: Path) -> Export:
@@ -68,7 +69,7 @@ def list_exports(folder: Path, memo: Path | None = None) -> list[Export]:
         exports = list(map(describe, paths) if known else pool.map(describe, paths))
     if memo and remembered != known:
         with suppress(OSError), atomically(memo) as draft:
-            draft.write_text(json.dumps(remembered))
+            draft.write_text(json.dumps([remembered, fingerprint(remembered)]))
     return sorted(exports, key=lambda export: export.name)
 
 

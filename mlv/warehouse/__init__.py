@@ -1,5 +1,5 @@
 """The DuckDB database in which a study keeps its tables."""
 
-from mlv.warehouse.database import FORMAT_VERSION, WAREHOUSE_FILE, OlderFormatError, Warehouse
+from mlv.warehouse.tables import FORMAT_VERSION, WAREHOUSE_FILE, Part, Stored, Warehouse
 
-__all__ = ["FORMAT_VERSION", "WAREHOUSE_FILE", "OlderFormatError", "Warehouse"]
+__all__ = ["FORMAT_VERSION", "WAREHOUSE_FILE", "Part", "Stored", "Warehouse"]

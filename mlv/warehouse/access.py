@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -14,10 +15,13 @@ from filelock import FileLock, Timeout
 from mlv.errors import NewerFormatError, StudyError
 from mlv.study import Study
 from mlv.study.input_state import input_state
-from mlv.warehouse.checksums import Checksums
-from mlv.warehouse.database import WAREHOUSE_FILE, OlderFormatError, Warehouse
+from mlv.warehouse.database import Database
+from mlv.warehouse.formats import bring_up_to_date
+from mlv.warehouse.tables import WAREHOUSE_FILE, Warehouse
 
 _LOG_FILE = f"{WAREHOUSE_FILE}.wal"
+# The database's CRC-32 when a run last closed it. While that holds, no table needs checking.
+_CHECKSUM_FILE = "warehouse.crc"
 # DuckDB and polars give the cause of a failure only as text.
 _HELD = (
     "Could not set lock",
@@ -42,17 +46,21 @@ class StorageError(StudyError):
 def open_warehouse(
     study: Study, notify: Callable[[str], None] = lambda message: None
 ) -> Iterator[Warehouse]:
-    """Waits its turn if another run has the study. `notify` is told of waits and repairs."""
-    with storage_faults(study.root), _taking_turn(study.scratch, notify):
-        checksums = Checksums(study.scratch)
-        warehouse = _open_or_rebuild(study, checksums, notify)
+    """Opens the warehouse, once any other run has let go of it.
+
+    `notify` is told of waits and repairs.
+    """
+    folder = study.scratch
+    with storage_faults(study.root), _taking_turn(folder, notify):
+        warehouse = _open_or_rebuild(study, notify)
         try:
-            with closing(warehouse):
+            with closing(warehouse.database):
                 warehouse.inputs = input_state(study)
                 yield warehouse
         finally:
-            if warehouse.is_trusted:
-                checksums.record(WAREHOUSE_FILE)
+            # Without this record the next run checks every table, so a full disk is no fault here.
+            with suppress(OSError):
+                (folder / _CHECKSUM_FILE).write_bytes(_checksum(folder / WAREHOUSE_FILE))
 
 
 @contextmanager
@@ -104,15 +112,11 @@ def _taking_turn(folder: Path, notify: Callable[[str], None]) -> Iterator[None]:
         lock.release()
 
 
-def _open_or_rebuild(
-    study: Study, checksums: Checksums, notify: Callable[[str], None]
-) -> Warehouse:
+def _open_or_rebuild(study: Study, notify: Callable[[str], None]) -> Warehouse:
     folder = study.scratch
     try:
         with storage_faults(study.root):
-            return _open_checked(folder, checksums, notify)
-    except OlderFormatError:
-        notify("The warehouse is from an earlier mlv. Rebuilding it.")
+            return _open_checked(folder, notify)
     except duckdb.OutOfMemoryException:
         raise
     except (duckdb.Error, ValueError, TypeError) as error:
@@ -125,22 +129,38 @@ def _open_or_rebuild(
     for path in (folder / _LOG_FILE, folder / WAREHOUSE_FILE):
         shutil.rmtree(path, ignore_errors=True)
         path.unlink(missing_ok=True)
-    return _open_checked(folder, checksums, notify)
+    return _open_checked(folder, notify)
 
 
-def _open_checked(folder: Path, checksums: Checksums, notify: Callable[[str], None]) -> Warehouse:
-    if not (folder / WAREHOUSE_FILE).exists():
+def _open_checked(folder: Path, notify: Callable[[str], None]) -> Warehouse:
+    is_new = not (folder / WAREHOUSE_FILE).exists()
+    if is_new:
         (folder / _LOG_FILE).unlink(missing_ok=True)
-    is_as_left = not (folder / _LOG_FILE).exists() and checksums.is_intact(WAREHOUSE_FILE)
-    warehouse = Warehouse(folder)
+    needs_checking = not (is_new or _is_as_left(folder))
+    database = Database(folder / WAREHOUSE_FILE)
     try:
-        checksums.remove_unsound()
-        if lost := warehouse.mend(check_rows=not is_as_left):
-            notify(
-                f"Damaged, altered or left unfinished, and so to be made again: {', '.join(lost)}"
-            )
+        bring_up_to_date(database, folder)
+        warehouse = Warehouse(database)
+        if needs_checking and (lost := warehouse.drop_altered()):
+            notify(f"Damaged or altered, and so to be made again: {', '.join(lost)}")
     except BaseException:
         with suppress(duckdb.Error):
-            warehouse.close()
+            database.close()
         raise
     return warehouse
+
+
+def _is_as_left(folder: Path) -> bool:
+    try:
+        is_same = (folder / _CHECKSUM_FILE).read_bytes() == _checksum(folder / WAREHOUSE_FILE)
+    except OSError:
+        return False
+    return is_same and not (folder / _LOG_FILE).exists()
+
+
+def _checksum(path: Path) -> bytes:
+    checksum = 0
+    with path.open("rb", buffering=0) as file:
+        while block := file.read(1 << 20):
+            checksum = zlib.crc32(block, checksum)
+    return b"%08x" % checksum

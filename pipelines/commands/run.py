@@ -5,16 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mlv.workers import worker_processes
 from pipelines.terminal import say
-
-_WORKERS_IMPORT = (
-    "assets.graph",
-    "mlv.release.publish",
-    "pandera.polars",
-    "pandera.backends.polars.container",
-    "scipy.special",
-)
 
 
 def command(
@@ -36,18 +27,11 @@ def command(
             min=1,
             max=32,
             metavar="N",
-            help="Processes that compute. By default one for each core, up to four.",
+            help="How many jobs run at once. By default one for each core, up to four.",
         ),
     ] = None,
 ) -> None:
     """Compute a study's tables and publish a release."""
-    # A worker imports the program's main module again, which another program's may not bear.
-    is_own_process = context.obj
-    with worker_processes(workers or (None if is_own_process else 1), _WORKERS_IMPORT):
-        _run(folder, select or [], report=not no_report, skip_bad_rows=skip_bad_rows)
-
-
-def _run(folder: Path, select: list[str], *, report: bool, skip_bad_rows: bool) -> None:
     from mlv.study import Study
 
     settings = Study.open(folder).settings
@@ -58,10 +42,18 @@ def _run(folder: Path, select: list[str], *, report: bool, skip_bad_rows: bool) 
     from pipelines.execute import UnknownAssetError, run_study
     from pipelines.run_summary import show_outcome, showing_progress
 
-    names = [name.strip() for given in select for name in given.split(",")]
+    is_own_process = bool(context.obj)
+    names = [name.strip() for given in select or [] for name in given.split(",")]
     try:
         with showing_progress():
-            result = run_study(folder, select=names, skip_bad_rows=skip_bad_rows, report=report)
+            result = run_study(
+                folder,
+                select=names,
+                skip_bad_rows=skip_bad_rows,
+                report=not no_report,
+                workers=workers,
+                processes=is_own_process,
+            )
     except UnknownAssetError as error:
         raise typer.BadParameter(str(error), param_hint="--select") from error
     except DagsterExecutionInterruptedError:

@@ -5,8 +5,8 @@ from functools import partial
 
 import duckdb
 import pytest
-
 from mlv.process_pool import ProcessPool, WorkerLostError
+
 from mlv.reading.files.problems import check_limit
 from mlv.warehouse.access import storage_faults
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ import polars as pl
 from mlv.reading.kinds import TABLES
 from mlv.reading.reconcile.statuses import is_counted
 from schemas.input_fields import Kind
-from schemas.table import passes
+from schemas.table import run_pandera
 from schemas.vocabulary import ALL_LEVELS, SAMPLE_TYPES
 
 if TYPE_CHECKING:
@@ -40,41 +41,20 @@ _RULES: dict[Kind, dict[str, pl.Expr]] = {
 }
 
 
-def _holds(rule: pl.Expr) -> pl.Expr:
-    return pl.col("_counts").not_() | rule.fill_null(False)
-
-
 @cache
-def _counted_rows(kind: Kind) -> pa.DataFrameSchema:
+def _schema(kind: Kind) -> pa.DataFrameSchema:
+    """The table's own pandera schema, with the rules for rows that count."""
     import pandera.polars as pa
 
     def check(name: str, rule: pl.Expr) -> pa.Check:
-        return pa.Check(lambda data: data.lazyframe.select(_holds(rule)), name=name)
+        holds = ~is_counted | rule.fill_null(False)
+        return pa.Check(lambda data: data.lazyframe.select(holds), name=name)
 
-    checks = [check(name, rule) for name, rule in _RULES[kind].items()]
-    return pa.DataFrameSchema(checks=checks, name=TABLES[kind].name)
-
-
-def deciding_rows(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
-    """A few rows that pass `validate_rows` only if all do, as pandera is slow on millions.
-
-    Every rule is applied to every row, and for each rule the first row that breaks it is kept.
-    """
-    worst = [(~_holds(rule)).arg_max() for rule in _RULES[kind].values()]
-    for column in TABLES[kind].columns:
-        worst += [(~rule).arg_max() for rule in column.rules.values()]
-        if not column.nullable:
-            worst.append(pl.col(column.name).is_null().arg_max())
-    places = (
-        rows.with_columns(_counts=is_counted)
-        .select(place.alias(str(n)) for n, place in enumerate(worst))
-        .row(0)
-    )
-    return rows[sorted(set(places) - {None})]
+    schema = copy(TABLES[kind].pandera)
+    schema.checks = [check(name, rule) for name, rule in _RULES[kind].items()]
+    return schema
 
 
 def validate_rows(kind: Kind, rows: pl.DataFrame) -> None:
-    TABLES[kind].validate(rows)
-    rows = rows.with_columns(_counts=is_counted)
-    if not passes(pl.all_horizontal(map(_holds, _RULES[kind].values())), rows):
-        _counted_rows(kind).validate(rows)
+    """Has pandera check every row, and raises its error if one is not as declared."""
+    run_pandera(_schema(kind), rows)

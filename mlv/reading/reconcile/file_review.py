@@ -1,7 +1,6 @@
 """`Source_files`, and the findings on whole files and on settings that match nothing."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import polars as pl
 
@@ -9,7 +8,7 @@ from mlv.findings import finding
 from mlv.reading.cleaning.exclusions import exclusion_key
 from mlv.reading.cleaning.sample_rules import rule_key
 from mlv.reading.files.globs import matches
-from mlv.reading.reconcile.raw_layer import RawFile
+from mlv.reading.reconcile.raw_layer import RawFile, RawLayer
 from mlv.reading.reconcile.resubmissions import plan_resubmissions
 from mlv.study import Study
 from mlv.study.exports import Export
@@ -26,17 +25,17 @@ def source_files(exports: Sequence[Export], raws: Sequence[RawFile]) -> pl.DataF
 
 
 def file_findings(
-    study: Study, exports: Sequence[Export], raws: Sequence[RawFile], folder: Path
+    study: Study, exports: Sequence[Export], raws: Sequence[RawFile], layer: RawLayer
 ) -> Iterator[pl.DataFrame]:
     """Findings on whole files. Those on rows go with the rows' table."""
     plan = plan_resubmissions(raws, study.settings.supersede)
     yield from plan.findings
+    standing = [raw for raw in raws if raw.name not in plan.replaced]
+    yield layer.findings(standing).filter(pl.col("source_row").is_null())
     first: dict[str, RawFile] = {}
     for export, raw in zip(exports, raws, strict=True):
         if raw.name in plan.replaced or not (raw.labs or raw.has_findings):
             continue
-        if raw.has_findings:
-            yield raw.findings(folder).filter(pl.col("source_row").is_null())
         twin = first.setdefault(export.sha256, raw)
         if _labs(twin) != _labs(raw):
             yield finding(
@@ -49,7 +48,7 @@ def file_findings(
 
 
 def _labs(raw: RawFile) -> set[str | None]:
-    return {share[0] for shares in raw.labs.values() for share in shares}
+    return {lab for of_kind in raw.labs.values() for lab, *_ in of_kind}
 
 
 def unused_settings(study: Study, raws: Sequence[RawFile]) -> Iterator[pl.DataFrame]:

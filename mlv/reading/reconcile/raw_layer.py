@@ -1,154 +1,171 @@
-"""Each export's cleaned rows, kept as Parquet until the file or the way to read it changes."""
+"""Each export's cleaned rows, kept in DuckDB until the file or the way to read it changes."""
 
 import json
-import shutil
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from mlv.atomic import atomically
-from mlv.batching import shares
 from mlv.findings import gather
 from mlv.fingerprint import code_fingerprint, fingerprint
-from mlv.parquet.files import write_parquet
 from mlv.reading.files.globs import blocks_for
+from mlv.reading.kinds import TABLES
 from mlv.reading.parsing import Neighbours, Parsed, parse_export
 from mlv.reading.reconcile.study_units import take_census
 from mlv.study import Study
 from mlv.study.exports import Export
-from mlv.workers import hand_over, map_jobs, n_workers
+from mlv.warehouse.database import Database
+from mlv.warehouse.tables import in_order_of
+from mlv.workers import batches, map_in_threads, n_workers
+from schemas.findings import FINDINGS
 from schemas.input_fields import Kind
 
-RAW_FOLDER = "raw"
+_FILES, _FINDINGS = "mlv.raw_files", "mlv.raw_findings"
+# A table of rows gains a column when a file fills it, as an empty column is dear to store.
+_NO_ROWS = pl.DataFrame(schema={"source_file": pl.String, "lab": pl.String})
+_EMPTY = {
+    **{f"raw_{kind}": _NO_ROWS for kind in TABLES},
+    _FILES: pl.DataFrame(schema={"source_file": pl.String, "summary": pl.String}),
+    _FINDINGS: FINDINGS.empty(),
+}
+RAW_TABLES = tuple(_EMPTY)
+
 # Files are read side by side up to this size in all, which bounds memory.
 _BYTES_AT_ONCE = 256 << 20
-_JOB_BYTES = 8 << 20
+_JOB_BYTES = 40 << 20
 
-
-_Share = tuple[str | None, int, int, str]
+# A lab, its rows in a file, how many of those are excluded, and a digest of them.
+_LabRows = tuple[str | None, int, int, str]
 
 
 @dataclass(frozen=True)
 class RawFile:
-    """What is known of an export without opening its rows.
-
-    `labs` has, for each kind, every lab with its rows, its excluded rows, and a digest of them.
-    """
+    """What is known of an export without loading its rows."""
 
     name: str
     key: str
     neighbours: str | None
     records: list[dict[str, Any]]
     matched: list[str]
-    labs: dict[Kind, list[_Share]]
+    labs: dict[Kind, list[_LabRows]]
     census: list[list[Any]]
     has_findings: bool
 
-    def file(self, part: str) -> str:
-        """Under .mlv/."""
-        return f"{RAW_FOLDER}/{self.key}.{part}.parquet"
 
-    def files(self) -> list[str]:
-        return [self.file(part) for part in (*self.labs, *["findings"] * self.has_findings)]
+class RawLayer:
+    """The tables `raw_results`, `raw_limits` and so on, with a summary of each file."""
 
-    def findings(self, folder: Path) -> pl.DataFrame:
-        return pl.read_parquet(folder / self.file("findings"), glob=False)
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.has_changed = False
+
+    def update(
+        self,
+        study: Study,
+        exports: Sequence[Export],
+        *,
+        reuse: bool,
+        beside: Sequence[Export] = (),
+    ) -> list[RawFile]:
+        """Stores these exports and no others. With `reuse`, only those that changed are read.
+
+        `beside` is where companion files are looked for, if not among `exports` alone.
+        """
+        reader = _Reader(study, beside or exports)
+        stored = self._summaries() if reuse else {}
+        raws = {e.name: raw for e in exports if reader.is_current(raw := stored.get(e.name), e)}
+        unread = [export for export in exports if export.name not in raws]
+        if unread or len(raws) < len(stored) or not stored:
+            self.has_changed = True
+            for name, empty in _EMPTY.items():
+                self._database.keep(name, {"source_file": list(raws)}, empty)
+        large = [export for export in unread if export.size * n_workers() > _BYTES_AT_ONCE]
+        jobs = batches({e: e.size for e in unread if e not in large}, _JOB_BYTES, _JOB_BYTES // 40)
+        with closing(map_in_threads(reader.read, jobs, alone=[[e] for e in large])) as read:
+            for files, tables in read:
+                raws |= {raw.name: raw for raw in files}
+                for name, rows in tables.items():
+                    self._database.add_columns(name, rows)
+                    self._database.insert(name, rows)
+        return [raw for export in exports if (raw := raws[export.name])]
+
+    def rows(
+        self, kind: Kind, files: Sequence[RawFile], labs: Sequence[str | None] | None = None
+    ) -> pl.DataFrame:
+        """The rows of these files, or these labs' rows in them, ordered by file name."""
+        where: dict[str, Sequence[str | None]] = {"source_file": [raw.name for raw in files]}
+        if labs is not None:
+            where["lab"] = labs
+        return in_order_of("source_file", self._database.select(f"raw_{kind}", where))
+
+    def findings(self, files: Sequence[RawFile]) -> pl.DataFrame:
+        """What reading these files raised."""
+        names = [raw.name for raw in files if raw.has_findings]
+        return self._database.select(_FINDINGS, {"source_file": names}) if names else gather([])
+
+    def _summaries(self) -> dict[str, RawFile]:
+        listed = self._database.select(_FILES, {}).iter_rows()
+        return {name: RawFile(**json.loads(summary)) for name, summary in listed}
 
 
-def load_raw(
-    study: Study,
-    exports: Sequence[Export],
-    folder: Path,
-    *,
-    reuse: bool = True,
-    beside: Sequence[Export] = (),
-) -> list[RawFile]:
-    """Parses the exports that have no good copy under `folder`.
+class _Reader:
+    """Parses exports into the rows of the raw tables."""
 
-    `beside` is where companion files are looked for, if not among `exports` alone.
-    """
-    layer = _RawLayer(study, folder)
-    folders = _by_folder(beside or exports)
-    raws = {
-        export.name: layer.recall(export, folders[export.path.parent]) if reuse else None
-        for export in exports
-    }
-    unread = [export for export in exports if not raws[export.name]]
-    large = [export for export in unread if export.size * n_workers() > _BYTES_AT_ONCE]
-    # A job opens a folder's companion files once, so a folder is cut into few jobs.
-    jobs = [
-        (share, folders[parent])
-        for parent, own in _by_folder([e for e in unread if e not in large]).items()
-        for share in shares({export: export.size for export in own}, n_workers(), _JOB_BYTES)
-    ]
-    read = [hand_over(partial(layer.read, ([e], folders[e.path.parent]))) for e in large]
-    raws |= {raw.name: raw for share in (*read, *map_jobs(layer.read, jobs)) for raw in share}
-    return [raw for raw in raws.values() if raw]
-
-
-def _by_folder(exports: Sequence[Export]) -> dict[Path, list[Export]]:
-    folders = defaultdict(list)
-    for export in exports:
-        folders[export.path.parent].append(export)
-    return folders
-
-
-class _RawLayer:
-    def __init__(self, study: Study, folder: Path) -> None:
-        self._study, self._folder = study, folder
+    def __init__(self, study: Study, beside: Sequence[Export]) -> None:
+        self._study = study
+        self._folders: dict[Path, list[Export]] = defaultdict(list)
+        for export in beside:
+            self._folders[export.path.parent].append(export)
         settings = study.settings.model_dump(
             mode="json", include={"exclude", "matrices", "unknown_analytes"}
         )
         self._common = fingerprint(code_fingerprint(), study.catalogue.fingerprint, settings)
         self._referenced = study.referenced_files
 
-    def recall(self, export: Export, beside: Sequence[Export]) -> RawFile | None:
-        try:
-            raw = RawFile(**json.loads(self._record(self._key(export)).read_text()))
-        except (OSError, ValueError, TypeError):
-            return None
-        is_whole = all((self._folder / file).exists() for file in raw.files())
-        is_current = raw.neighbours is None or raw.neighbours == self._surroundings(beside)
-        return raw if is_whole and is_current else None
+    def is_current(self, raw: RawFile | None, export: Export) -> bool:
+        """Whether reading the export now would give what is stored."""
+        if raw is None or raw.key != self._key(export):
+            return False
+        return raw.neighbours is None or raw.neighbours == self._surroundings(export)
 
-    def read(self, job: tuple[Sequence[Export], Sequence[Export]]) -> list[RawFile]:
-        """Some exports of one folder, given with all that the folder holds."""
-        exports, beside = job
-        neighbours = Neighbours(self._study, beside)
-        return [
-            self._store(export, parse_export(self._study, export, neighbours), beside)
-            for export in exports
-        ]
+    def read(self, exports: Sequence[Export]) -> tuple[list[RawFile], dict[str, pl.DataFrame]]:
+        """Each export's summary, and the rows that the exports add to each raw table."""
+        files, pieces = [], defaultdict(list)
+        # Companion files are opened once for each folder.
+        for folder, own in groupby(exports, lambda export: export.path.parent):
+            neighbours = Neighbours(self._study, self._folders[folder])
+            for export in own:
+                raw, tables = self._summarise(export, parse_export(self._study, export, neighbours))
+                files.append(raw)
+                for name, rows in tables.items():
+                    pieces[name].append(rows)
+        return files, {name: pl.concat(rows, how="diagonal") for name, rows in pieces.items()}
 
-    def _store(self, export: Export, parsed: Parsed, beside: Sequence[Export]) -> RawFile:
+    def _summarise(self, export: Export, parsed: Parsed) -> tuple[RawFile, dict[str, pl.DataFrame]]:
         frames = {kind: pl.concat(pieces) for kind, pieces in parsed.rows.items()}
         filled = {kind: _filled_columns(rows) for kind, rows in frames.items()}
-        found = [part for part in parsed.findings if part.height]
+        found = gather(parsed.findings)
         raw = RawFile(
             export.name,
             self._key(export),
-            self._surroundings(beside) if parsed.used_neighbours else None,
+            self._surroundings(export) if parsed.used_neighbours else None,
             parsed.records,
             sorted(parsed.matched),
             {kind: _digests(rows) for kind, rows in filled.items()},
             [line for kind, rows in frames.items() for line in take_census(kind, rows)],
-            bool(found),
+            has_findings=found.height > 0,
         )
-        self._record(raw.key).unlink(missing_ok=True)
-        for kind, rows in filled.items():
-            write_parquet(rows, self._folder / raw.file(kind))
-        if raw.has_findings:
-            write_parquet(gather(found), self._folder / raw.file("findings"))
-        with atomically(self._record(raw.key)) as path:
-            path.write_text(json.dumps(vars(raw)))
-        return raw
+        summary = pl.DataFrame({"source_file": [raw.name], "summary": [json.dumps(vars(raw))]})
+        rows = {f"raw_{kind}": rows for kind, rows in filled.items()}
+        return raw, {**rows, _FILES: summary, _FINDINGS: found}
 
     def _key(self, export: Export) -> str:
+        """A hash of the file, and of all the settings and code that bear on reading it."""
         blocks = blocks_for(self._study.settings, export.name)
         tables = [name for block in blocks for name in (block.spikes, block.levels) if name]
         return fingerprint(
@@ -158,29 +175,19 @@ class _RawLayer:
             [self._referenced[name] for name in tables],
         )[:32]
 
-    def _surroundings(self, beside: Sequence[Export]) -> str:
+    def _surroundings(self, export: Export) -> str:
+        """A hash of the files among which the export's companions are looked for."""
         sources = [block.model_dump(mode="json") for block in self._study.settings.source]
+        beside = self._folders[export.path.parent]
         return fingerprint([(other.name, other.sha256) for other in beside], sources)
-
-    def _record(self, key: str) -> Path:
-        return self._folder / RAW_FOLDER / f"{key}.json"
 
 
 def _filled_columns(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame([c for c in rows if c.null_count() < len(c) or c.name == "lab"])
 
 
-def remove_others(folder: Path, wanted: Collection[str]) -> None:
-    """Empties a cache folder of all but the files whose names start with a wanted key."""
-    for path in folder.iterdir() if folder.is_dir() else ():
-        if path.is_dir():
-            shutil.rmtree(path, ignore_errors=True)
-        elif path.name.partition(".")[0] not in wanted:
-            path.unlink(missing_ok=True)
-
-
-def _digests(rows: pl.DataFrame) -> list[_Share]:
-    """Equal for two files that hold the same rows, in any order or format."""
+def _digests(rows: pl.DataFrame) -> list[_LabRows]:
+    """Sums up each lab's rows. The same rows give the same digest in any order or format."""
     content = [
         name
         for name in rows.columns

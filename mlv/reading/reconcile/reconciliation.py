@@ -2,19 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import polars as pl
 
-from mlv.batching import batches, shares
 from mlv.findings import gather
 from mlv.fingerprint import code_fingerprint, fingerprint
-from mlv.parquet.files import Original
 from mlv.reading.kinds import TABLES
-from mlv.reading.reconcile.raw_layer import RawFile
+from mlv.reading.reconcile.checks import validate_rows
+from mlv.reading.reconcile.raw_layer import RawFile, RawLayer
 from mlv.reading.reconcile.repeated_standards import settle_figures, settle_points
 from mlv.reading.reconcile.repeats import settle_repeats
 from mlv.reading.reconcile.resubmissions import apply_resubmissions, plan_resubmissions
@@ -23,11 +20,11 @@ from mlv.reading.reconcile.statuses import is_counted
 from mlv.reading.reconcile.study_units import choose_units, take_census, to_study_units
 from mlv.stats.row_recovery import add_recoveries, review_recoveries
 from mlv.study import Study
-from mlv.workers import n_workers
+from mlv.warehouse.tables import BATCH_ROWS, in_order_of
+from mlv.workers import batches
 from schemas.columns import SOURCE_KEY
 from schemas.input_fields import Kind
 
-_BATCH_ROWS = 450_000
 # What a recovery is computed from. The other columns would only be copied along.
 _RECOVERY_INPUT = (
     *("lab", "sample_type", "matrix", "medium", "material", "spike_level", "analyte", "role"),
@@ -37,18 +34,17 @@ _RECOVERY_INPUT = (
 
 @dataclass(frozen=True)
 class Reconciled:
-    """Some labs' rows, the findings on them, and the raw files that stand whole among the rows."""
+    """Some labs' rows, as pandera has accepted them, and the findings on them."""
 
     rows: pl.DataFrame
     findings: pl.DataFrame
-    originals: list[Original]
 
 
 class Reconciliation:
-    """One kind of data. `folder` holds the raw layer."""
+    """Turns the raw rows of one kind of data into the rows of its table."""
 
-    def __init__(self, kind: Kind, study: Study, raws: Sequence[RawFile], folder: Path) -> None:
-        self._kind, self._settings, self._folder = kind, study.settings, folder
+    def __init__(self, kind: Kind, study: Study, raws: Sequence[RawFile], layer: RawLayer) -> None:
+        self._kind, self._settings, self._layer = kind, study.settings, layer
         self._plan = plan_resubmissions(raws, study.settings.supersede)
         self._files: dict[str | None, list[RawFile]] = defaultdict(list)
         self.sizes: dict[str | None, int] = defaultdict(int)
@@ -68,8 +64,8 @@ class Reconciliation:
         return sorted(self.sizes, key=lambda lab: lab or "")
 
     def fingerprint(self, lab: str | None) -> str:
-        """Of all that this lab's rows depend on."""
-        files = self._files[lab]
+        """A hash of all that this lab's rows depend on."""
+        files, settings = self._files[lab], self._settings
         names = {raw.name for raw in files}
         units = [
             sorted((medium or "", unit) for medium, unit in self._units.get(analyte, {}).items())
@@ -77,31 +73,20 @@ class Reconciliation:
         ]
         return fingerprint(
             [code_fingerprint(), self._kind, lab, units],
-            [self._settings.recovery, self._settings.reanalyses] * (self._kind == "results"),
+            [settings.recovery, settings.reanalyses] if self._kind == "results" else [],
             [(r.key, r.neighbours, self._plan.reason(self._kind, lab, r.name)) for r in files],
             [rule for rule in self._plan.repeated if names.intersection(rule[0])],
         )[:32]
 
-    def batches(self, labs: Sequence[str | None]) -> Iterator[list[str | None]]:
-        sizes = {lab: self.sizes[lab] for lab in labs}
-        for share in shares(sizes, n_workers(), _BATCH_ROWS / 10):
-            yield from batches({lab: sizes[lab] for lab in share}, _BATCH_ROWS)
-
-    def narrowed(self, labs: Sequence[str | None]) -> Self:
-        """With only what these labs need, which is little enough to send to a worker."""
-        own = copy(self)
-        own._files = {lab: self._files[lab] for lab in labs}
-        own._lines = {lab: self._lines[lab] for lab in labs}
-        own.sizes = {lab: self.sizes[lab] for lab in labs}
-        return own
+    def batches(self, labs: Sequence[str | None]) -> list[list[str | None]]:
+        return batches({lab: self.sizes[lab] for lab in labs}, BATCH_ROWS, BATCH_ROWS // 10)
 
     def reconcile(self, labs: Sequence[str | None]) -> Reconciled:
         kind, table = self._kind, TABLES[self._kind]
         by_name = {raw.name: raw for lab in labs for raw in self._files[lab]}
         files = [by_name[name] for name in sorted(by_name)]
-        rows, originals = self._load(kind, files, labs)
-        on_reading = gather(raw.findings(self._folder) for raw in files if raw.has_findings)
-        on_reading = on_reading.filter(table_name=table.name)
+        rows = self._load(kind, files, labs)
+        on_reading = self._layer.findings(files).filter(table_name=table.name)
         if on_reading.height:
             standing = rows.filter(pl.col("status") != "superseded")
             # A wide row holds several analytes, and only some of them may be superseded.
@@ -127,31 +112,21 @@ class Reconciliation:
         else:
             is_points = kind == "calibration_points"
             rows, on_repeats = settle_points(rows) if is_points else settle_figures(kind, rows)
-            rows, originals = table.conform(rows), []
+            rows = table.conform(rows)
             found.append(on_repeats)
         if kind == "calibration_points":
             found += [
                 near_spellings(own, "calibration", "analyte").with_columns(lab=pl.lit(lab))
                 for (lab,), own in rows.filter(is_counted).group_by("lab")
             ]
-        return Reconciled(rows, gather(found), originals)
+        validate_rows(kind, rows)
+        return Reconciled(in_order_of("lab", rows), gather(found))
 
     def _load(
         self, kind: Kind, files: Sequence[RawFile], labs: Sequence[str | None] | None = None
-    ) -> tuple[pl.DataFrame, list[Original]]:
-        pieces, originals, offset = [], [], 0
-        for raw in files:
-            path = self._folder / raw.file(kind)
-            scan = pl.scan_parquet(path, glob=False)
-            if labs is not None and any(share[0] not in labs for share in raw.labs[kind]):
-                is_wanted = pl.any_horizontal(pl.col("lab").eq_missing(lab) for lab in labs)
-                pieces.append(scan.filter(is_wanted).collect())
-            else:
-                pieces.append(scan.collect())
-                originals.append(Original(path, pieces[-1], offset))
-            offset += pieces[-1].height
-        rows = TABLES[kind].pad(pl.concat(pieces, how="diagonal").rechunk())
-        return apply_resubmissions(kind, rows.with_row_index("_row"), self._plan), originals
+    ) -> pl.DataFrame:
+        rows = TABLES[kind].pad(self._layer.rows(kind, files, labs))
+        return apply_resubmissions(kind, rows.with_row_index("_row"), self._plan)
 
     def _census(self, raws: Sequence[RawFile]) -> Iterator[list[Any]]:
         """A superseded row has no say in the study's units."""
@@ -161,4 +136,4 @@ class Reconciliation:
                 yield from raw.census
         for kind in TABLES:
             if files := [raw for raw in raws if raw.name in in_part and kind in raw.labs]:
-                yield from take_census(kind, self._load(kind, files)[0])
+                yield from take_census(kind, self._load(kind, files))

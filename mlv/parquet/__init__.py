@@ -1,1 +1,0 @@
-"""Parquet files put together from columns that are already encoded."""
