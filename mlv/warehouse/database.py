@@ -86,12 +86,12 @@ class Database:
 
     def create(self, name: str, frame: pl.DataFrame) -> None:
         """Makes a table of these rows, in place of any that has the name."""
-        self._run_with(frame, f"CREATE OR REPLACE TABLE {quoted(name)} AS FROM frame")
+        self._run_with(frame, f"CREATE OR REPLACE TABLE {quoted(name)} AS FROM _frame")
 
     def insert(self, name: str, frame: pl.DataFrame) -> None:
         """Appends rows. Columns that they lack are left empty."""
         if frame.height:
-            self._run_with(frame, f"INSERT INTO {quoted(name)} BY NAME FROM frame")
+            self._run_with(frame, f"INSERT INTO {quoted(name)} BY NAME FROM _frame")
 
     def keep(self, name: str, where: Where, empty: pl.DataFrame) -> None:
         """Deletes all but the matching rows. If none can match, the table starts as `empty`."""
@@ -104,7 +104,7 @@ class Database:
     def add_columns(self, name: str, frame: pl.DataFrame) -> None:
         """Gives the table those of the frame's columns that it lacks."""
         present = {column for column, *_ in self.execute(f"DESCRIBE {quoted(name)}")}
-        for column, kind, *_ in self._run_with(frame.clear(), "DESCRIBE frame"):
+        for column, kind, *_ in self._run_with(frame.clear(), "DESCRIBE FROM _frame"):
             if column not in present:
                 self.execute(f"ALTER TABLE {quoted(name)} ADD COLUMN {quoted(column)} {kind}")
 
@@ -119,7 +119,6 @@ class Database:
         }
 
     def _run_with(self, frame: pl.DataFrame, query: str) -> list[tuple[Any, ...]]:
-        self._connection.register("frame", frame.to_arrow(compat_level=pl.CompatLevel.newest()))
-        answer = self.execute(query)
-        self._connection.unregister("frame")
-        return answer
+        # DuckDB finds this variable by name. A registered frame would stay in memory until COMMIT.
+        _frame = frame.to_arrow(compat_level=pl.CompatLevel.newest())
+        return self._connection.execute(query).fetchall()
