@@ -107,7 +107,9 @@ def map_in_threads(
             yield running.popleft().result()
 
 
-def map_jobs(function: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> Iterator[_Result]:
+def map_in_processes(
+    function: Callable[[_Job], _Result], jobs: Iterable[_Job]
+) -> Iterator[_Result]:
     """Yields each job's result in order, from the run's processes or else from threads.
 
     The function, the jobs and the results must pickle.

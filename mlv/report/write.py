@@ -18,7 +18,7 @@ from mlv.report.tables import StudyTables
 from mlv.study import Study
 from mlv.warehouse import Warehouse
 from mlv.workbook import write_workbook
-from mlv.workers import map_jobs
+from mlv.workers import map_in_processes
 
 WORKBOOK_FILE = "results.xlsx"
 
@@ -60,4 +60,4 @@ def write_report(
         partial(write_workbook, release, folder / WORKBOOK_FILE),
         partial(write_feedback, contents),
     ]
-    list(map_jobs(operator.call, jobs))
+    list(map_in_processes(operator.call, jobs))

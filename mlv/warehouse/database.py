@@ -4,7 +4,7 @@ import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import duckdb
 import polars as pl
@@ -17,6 +17,9 @@ Where = Mapping[str, Collection[str | None]]
 _SETTINGS: dict[str, Any] = {
     # DuckDB would otherwise cache tables in most of the machine's memory.
     "memory_limit": "1GiB",
+    # Tidying up after each table would write the last rows of the long ones again and again.
+    "checkpoint_threshold": "1GiB",
+    "max_vacuum_tasks": 0,
     "threads": default_count(),
     # Text comes in the form that polars uses, and so needs no copying.
     "arrow_output_version": "1.4",
@@ -70,7 +73,8 @@ class Database:
     def query(self, query: str, *parameters: object) -> pl.DataFrame:
         is_writer = threading.get_ident() == self._writer
         connection = self._connection if is_writer else self._connection.cursor()
-        return pl.DataFrame(connection.sql(query, params=parameters).to_arrow_table())
+        rows = connection.sql(query, params=parameters).to_arrow_table()
+        return cast("pl.DataFrame", pl.from_arrow(rows, rechunk=False))
 
     def select(self, name: str, where: Where, columns: Sequence[str] = ()) -> pl.DataFrame:
         """The matching rows, in the order in which they were inserted."""

@@ -4,7 +4,7 @@ import polars as pl
 
 from mlv.findings import findings, gather
 from mlv.reading.kinds import amounts
-from mlv.reading.reconcile.statuses import is_counted, place, summarised, with_fates
+from mlv.reading.reconcile.statuses import is_counted, place, summarised, with_status
 from mlv.units import convert, power_between
 from schemas.input_fields import Kind
 
@@ -40,7 +40,7 @@ def settle_figures(kind: Kind, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Dat
     """A summary or a limit has one value. An equal one counts once, and another is an error."""
     key, figures = _KEYS_AND_FIGURES[kind]
     copies = _copies(rows.filter(is_counted), [*key, *figures])
-    rows = with_fates(rows, copies, "superseded")
+    rows = with_status(rows, copies, "superseded")
     differ = pl.any_horizontal(pl.col(n).drop_nulls().n_unique().over(key) > 1 for n in figures)
     is_first = pl.col("_row") == pl.col("_row").first().over(key)
     other = pl.when(is_first).then(place().last().over(key)).otherwise(place().first().over(key))
@@ -50,7 +50,7 @@ def settle_figures(kind: Kind, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Dat
     )
     remedy = f"{_SUPERSEDE} Otherwise [[exclude]] the wrong row."
     errors = findings(conflicts, "error", "conflicting_results", pl.col("reason"), remedy)
-    return with_fates(rows, conflicts, "rejected"), gather([_counted_once(copies), errors])
+    return with_status(rows, conflicts, "rejected"), gather([_counted_once(copies), errors])
 
 
 def settle_points(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -64,7 +64,7 @@ def settle_points(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     # Equal points within one file are replicates, so the nth in a file copies the nth in another.
     nth = pl.int_range(pl.len()).over(*point, "_curve", "source_file", "source_sheet")
     copies = _copies(counted.with_columns(_nth=nth), [*point, "_curve", "_nth"])
-    rows = with_fates(rows, copies, "superseded")
+    rows = with_status(rows, copies, "superseded")
     level = [*_CURVE, "peak", "concentration"]
     twice = rows.filter(is_counted, pl.col("role") == "target").filter(
         pl.col("source_file").n_unique().over(level) > 1
@@ -110,4 +110,4 @@ def _one_unit_a_curve(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         source_column=pl.lit("unit"),
         value=pl.col("unit"),
     )
-    return with_fates(rows, clashes, "rejected"), errors
+    return with_status(rows, clashes, "rejected"), errors

@@ -8,7 +8,8 @@ from mlv.coding import coded
 from mlv.findings import findings, gather, shown
 from mlv.reading.cells.codes import Matrices
 from mlv.reading.cleaning.draft import lookup
-from mlv.reading.reconcile.statuses import is_counted, place, summarised, with_fates, with_values
+from mlv.reading.reconcile.statuses import is_counted, place, summarised, with_status, with_values
+from schemas.qc_tests import BATCH_CONTROLS
 from schemas.settings.reading import ReadingSettings
 from schemas.vocabulary import SHARED_MATRIX_SEPARATOR
 
@@ -16,7 +17,7 @@ _SAMPLE = ["lab", "sample_type", "medium", "material", "spike_level", "storage_d
 _RUN = ["sample_id", "batch", "instrument", "prepared", "analyzed", "injection", "dilution"]
 _TEST = ["analyte", "role", "fraction", "method", "basis"]
 _OWN_MATRIX = ["UNSPIKED", "MS", "MSD", "FIELD", "REPLICATE", "STABILITY"]
-_IN_EVERY_BATCH = ["MB", "OPR", "LLOPR", "CCV", "MDL_SPIKE", "MDL_BLANK", "LOQVER"]
+_IN_EVERY_BATCH = ["MB", *BATCH_CONTROLS, "CCV", "MDL_SPIKE", "MDL_BLANK", "LOQVER"]
 _RERUN_SUFFIX = re.compile(r"(?:[-_ ]+|(?<=\d))\(?(?:DL|DIL|RE|RA|RX|rerun)\d?\)?$", re.IGNORECASE)
 _SUPERSEDE = "If one file replaces the other, say so with [[supersede]]."
 
@@ -50,8 +51,8 @@ def settle_repeats(
     suspects = suspects.with_columns(matrix=rows["matrix"][suspects["_row"]])
     copies, conflicts, left = _analyses(suspects)
     earlier, left = _choose(left, settings.reanalyses)
-    rows = with_fates(rows, pl.concat([copies, earlier], how="diagonal"), "superseded")
-    rows = with_fates(rows, conflicts, "rejected")
+    rows = with_status(rows, pl.concat([copies, earlier], how="diagonal"), "superseded")
+    rows = with_status(rows, conflicts, "rejected")
     found += [
         summarised(
             copies,

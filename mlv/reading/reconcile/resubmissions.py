@@ -9,7 +9,7 @@ import polars as pl
 from mlv.findings import finding
 from mlv.reading.files.globs import matches
 from mlv.reading.reconcile.raw_layer import RawFile
-from mlv.reading.reconcile.statuses import is_open, with_fates
+from mlv.reading.reconcile.statuses import is_open, with_status
 from schemas.input_fields import Kind
 from schemas.settings.reading import Supersede
 
@@ -130,11 +130,11 @@ def apply_resubmissions(kind: Kind, rows: pl.DataFrame, plan: Resubmissions) -> 
             .select("_row", "lab", "source_file")
             .join(shares.with_columns(reason=reasons), on=["lab", "source_file"], nulls_equal=True)
         )
-        rows = with_fates(rows, gone.drop_nulls("reason"), "superseded")
+        rows = with_status(rows, gone.drop_nulls("reason"), "superseded")
     for old, new, reason in plan.repeated:
         earlier, later = (rows.filter(pl.col("source_file").is_in(names)) for names in (old, new))
         gone = _repeated(kind, earlier, later).filter(is_open).with_columns(reason=pl.lit(reason))
-        rows = with_fates(rows, gone, "superseded")
+        rows = with_status(rows, gone, "superseded")
     return rows
 
 

@@ -19,7 +19,7 @@ def with_values(rows: pl.DataFrame, changed: pl.DataFrame, *columns: str) -> pl.
     )
 
 
-def with_fates(rows: pl.DataFrame, changed: pl.DataFrame, status: str) -> pl.DataFrame:
+def with_status(rows: pl.DataFrame, changed: pl.DataFrame, status: str) -> pl.DataFrame:
     """`changed` has `_row` and `reason`."""
     return with_values(rows, changed.with_columns(status=pl.lit(status)), "status", "reason")
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from mlv.findings import findings, gather
 from mlv.reading.kinds import amounts
-from mlv.reading.reconcile.statuses import is_counted, summarised, with_fates
+from mlv.reading.reconcile.statuses import is_counted, summarised, with_status
 from mlv.units import Unit, convert, parse_unit, power_between
 from schemas.input_fields import Kind
 
@@ -139,4 +139,4 @@ def to_study_units(
     rows = convert(rows, amounts(kind), pl.when(converts).then("_power")).with_columns(
         unit=pl.when(converts | unstated).then("_target").otherwise("unit")
     )
-    return with_fates(rows.drop("_target", "_power"), clashes, "rejected"), gather(found)
+    return with_status(rows.drop("_target", "_power"), clashes, "rejected"), gather(found)

@@ -15,7 +15,7 @@ from mlv.report.tables import StudyTables
 from mlv.report.typesetting import png_fingerprint, typeset
 from mlv.study import Study
 from mlv.warehouse import Warehouse
-from mlv.workers import map_jobs
+from mlv.workers import map_in_processes
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.inputs import MEASUREMENTS
 from schemas.overview import LABORATORIES
@@ -107,7 +107,7 @@ def draw_figures(
             sets.append(_specify(figure_set, study, warehouse, force))
             yield from (figure.spec for figure in sets[-1].redrawn)
 
-    images = iter(list(map_jobs(render, specs())))
+    images = iter(list(map_in_processes(render, specs())))
     for drawn in sets:
         drawn.folder.mkdir(parents=True, exist_ok=True)
         for figure in drawn.redrawn:

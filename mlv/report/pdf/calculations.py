@@ -13,7 +13,7 @@ from mlv.report.blocks import Block, Equations, Grid, Heading, Paragraph
 from mlv.report.contents import Contents
 from mlv.report.tables import StudyTables
 from mlv.report.text import visible
-from mlv.workers import map_jobs
+from mlv.workers import map_in_processes
 from schemas import recovery
 from schemas.calibration import AVERAGE_RF_ICAL_RESULTS, ICAL_CALIBRATION
 from schemas.criteria import ACCEPTANCE_WINDOWS
@@ -69,7 +69,7 @@ def example_calculations(contents: Contents) -> Iterator[Block]:
     """Has the workers explain each example, and returns the blocks of them all."""
     examples = chosen_examples(contents.tables)
     jobs = [(title, table.name, analyte, where) for title, table, analyte, where in examples]
-    return chain.from_iterable(map_jobs(partial(_example, contents.release), jobs))
+    return chain.from_iterable(map_in_processes(partial(_example, contents.release), jobs))
 
 
 def _example(release: Release, job: tuple[str, str, str, dict[str, str]]) -> list[Block]:
