@@ -19,6 +19,8 @@ python_logs:
 concurrency:
   runs:
     max_concurrent_runs: 4
+run_queue:
+  dequeue_interval_seconds: 1
 code_servers:
   local_startup_timeout: 600
 run_monitoring:

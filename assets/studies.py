@@ -76,8 +76,9 @@ class Studies(dg.ConfigurableResource["Studies"]):
         count = self.workers or default_count()
         if not (self.report and self.processes):
             return Workers(count)
-        started = worker_processes(count, preload="mlv.report.write")
-        return Workers(count, self._cleanup.enter_context(started))
+        from mlv.report.write import warm_up  # --no-report loads none of its writers.
+
+        return Workers(count, self._cleanup.enter_context(worker_processes(count, warm_up)))
 
     @property
     def _tags(self) -> Mapping[str, str]:

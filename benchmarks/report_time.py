@@ -19,7 +19,8 @@ from mlv.report.feedback import write_feedback
 from mlv.report.figures.store import FIGURE_SETS, render
 from mlv.report.html import vega_script, write_html
 from mlv.report.narrative import read_narrative
-from mlv.report.pdf.document import pdf_jobs
+from mlv.report.pdf.calculations import example_calculations
+from mlv.report.pdf.document import write_pdfs
 from mlv.report.tables import StudyTables
 from mlv.study import Study
 from mlv.workbook import write_workbook
@@ -46,11 +47,10 @@ def time_parts(study, release):
             (release.folder / contents.figure_file(figure, "svg")).write_bytes(svg)
     with timed("Bundling the chart library"):
         vega_script(study.scratch)
-    with timed("The PDF's tables and examples"):
-        jobs = list(pdf_jobs(contents))
-    with timed("Typesetting the PDF"):
-        for job in jobs:
-            job()
+    with timed("The example calculations"):
+        examples = list(example_calculations(contents))
+    with timed("The PDF"):
+        write_pdfs(contents, examples)
     with timed("The HTML report"):
         write_html(contents, study.scratch)
     with timed("The feedback sheets"):

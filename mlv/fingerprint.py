@@ -3,6 +3,7 @@
 import hashlib
 import json
 from functools import cache
+from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
 
@@ -22,8 +23,8 @@ def file_sha256(path: Path) -> str:
 
 @cache
 def code_fingerprint() -> str:
-    """Changes with any source or data file of mlv, and with the libraries that do the sums."""
-    root = Path(__file__).parent.parent
+    """A hash of every source and data file of mlv, and of the numerical libraries' versions."""
+    root = Path(str(resources.files("mlv"))).parent
     files = {
         path.relative_to(root).as_posix(): file_sha256(path)
         for package in _PACKAGES

@@ -4,6 +4,7 @@ Files and labs go to threads, since polars and DuckDB release the interpreter an
 be dear to copy. Figures and documents hold the interpreter, and so go to processes.
 """
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -12,12 +13,11 @@ import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import TypeVar
 
@@ -109,30 +109,38 @@ def map_in_threads(
 
 def map_in_processes(
     function: Callable[[_Job], _Result], jobs: Iterable[_Job]
-) -> Iterator[_Result]:
-    """Yields each job's result in order, from the run's processes or else from threads.
+) -> Generator[_Result]:
+    """Starts the jobs in the run's processes, and gives their results in order.
 
-    The function, the jobs and the results must pickle.
+    The function, the jobs and the results must pickle. A run without processes uses threads.
     """
     processes = _workers().processes
     if processes is None:
-        yield from map_in_threads(function, list(jobs))
-        return
-    with tempfile.TemporaryDirectory(prefix="mlv-", ignore_cleanup_errors=True) as folder:
-        running = []
-        try:
-            for place, job in enumerate(jobs):
-                running.append(processes.submit(_save, function, job, Path(folder, str(place))))
+        return map_in_threads(function, list(jobs))
+    folder = tempfile.TemporaryDirectory(prefix="mlv-", ignore_cleanup_errors=True)
+    with _loss_explained():
+        running = [
+            processes.submit(_save, function, job, Path(folder.name, str(place)))
+            for place, job in enumerate(jobs)
+        ]
+
+    def results() -> Generator[_Result]:
+        with folder, _loss_explained():
             for future in running:
                 yield pickle.loads(future.result().read_bytes())
-        except BrokenProcessPool as error:
-            raise WorkerLostError(
-                "A worker process was ended, most likely for want of memory. Nothing was "
-                "published. Run again, with fewer `--workers` if it recurs."
-            ) from error
-        finally:
-            # A job that outlived this call could write into a draft that has been given up.
-            wait([future for future in running if not future.cancel()])
+
+    return results()
+
+
+@contextmanager
+def _loss_explained() -> Iterator[None]:
+    try:
+        yield
+    except BrokenProcessPool as error:
+        raise WorkerLostError(
+            "A worker process was ended, most likely for want of memory. Nothing was "
+            "published. Run again, with fewer `--workers` if it recurs."
+        ) from error
 
 
 def _save(function: Callable[[_Job], object], job: _Job, path: Path) -> Path:
@@ -145,8 +153,8 @@ def _save(function: Callable[[_Job], object], job: _Job, path: Path) -> Path:
 
 
 @contextmanager
-def worker_processes(count: int, preload: str) -> Iterator[Executor | None]:
-    """Starts processes that import the module `preload` while the run gets under way.
+def worker_processes(count: int, warm_up: Callable[[], None]) -> Iterator[Executor | None]:
+    """Starts processes that call `warm_up` while the run gets under way.
 
     There are none for a single worker, or within a daemon, which may not have children.
     """
@@ -155,20 +163,20 @@ def worker_processes(count: int, preload: str) -> Iterator[Executor | None]:
         return
     context = multiprocessing.get_context("spawn")  # polars does not survive a fork.
     with _safe_import_path():
-        pool = ProcessPoolExecutor(count, context, _start_worker, (preload,))
+        pool = ProcessPoolExecutor(count, context, _start_worker)
         with _interrupts_blocked():
             for _ in range(count):
-                pool.submit(int)  # The pool starts a process only when it has a job for it.
+                pool.submit(warm_up)  # The pool starts a process only when it has a job for it.
     try:
         yield pool
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker(preload: str) -> None:
+def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(200_000, 50, 50)  # Imports make millions of lasting objects.
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    import_module(preload)
 
 
 def _end_with_parent() -> None:

@@ -6,5 +6,7 @@ data/generated/.
 
 from pipelines.build import build_definitions
 from pipelines.study_list import find_studies, listed_places
+from pipelines.tuning import tune_process
 
+tune_process()
 defs = build_definitions(find_studies(listed_places()))

@@ -17,6 +17,8 @@ SETTINGS: Mapping[str, Any] = {
     "python_logs": {"python_log_level": "CRITICAL"},
     # A run of a large study takes some GiB of memory.
     "concurrency": {"runs": {"max_concurrent_runs": 4}},
+    # A run would otherwise wait up to 5 s in an empty queue.
+    "run_queue": {"dequeue_interval_seconds": 1},
     "code_servers": {"local_startup_timeout": 600},
     "run_monitoring": {"enabled": True, "start_timeout_seconds": 900, "max_runtime_seconds": 21600},
     "retention": {"sensor": {"purge_after_days": {"skipped": 2}}},

@@ -23,7 +23,7 @@ def study_schedules(studies: Mapping[str, Path], job: str) -> Iterator[dg.Schedu
     names = {key: f"run_{key.replace('-', '_')}" for key in studies}
     counts = Counter(names.values())
     for key, folder in studies.items():
-        name = names[key] + f"_{fingerprint(key)[:6]}" * (counts[names[key]] > 1)
+        name = f"{names[key]}_{fingerprint(key)[:6]}" if counts[names[key]] > 1 else names[key]
         try:
             if schedule := Study.open(folder).settings.schedule:
                 yield _definition(name, key, folder, schedule, job)

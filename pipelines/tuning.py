@@ -6,7 +6,7 @@ import os
 
 
 def tune_process() -> None:
-    """Sets up memory management. Call it before the heavy imports, and in no one else's program."""
+    """Sets up memory management. It is for mlv's own processes, and best called early."""
     # Imports make millions of lasting objects, which the collector would search again and again.
     gc.set_threshold(200_000, 50, 50)
     atexit.register(gc.freeze)

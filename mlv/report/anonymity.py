@@ -30,7 +30,7 @@ def hider_of_other_labs(lab: str, labs: Sequence[str]) -> Callable[[str], str]:
 
     def replacement(match: re.Match[str]) -> str:
         listed = re.split(_AND, match["codes"] or "", flags=re.IGNORECASE)
-        return match["own"] or f"your lab and {_HIDDEN}" * (short[lab] in listed) or _HIDDEN
+        return match["own"] or (f"your lab and {_HIDDEN}" if short[lab] in listed else _HIDDEN)
 
     return lambda text: found.sub(replacement, text)
 

@@ -85,7 +85,7 @@ def vega_script(scratch: Path) -> str:
 
     # The bundler logs its progress as errors.
     logging.getLogger("swc_ecma_transforms_optimization").setLevel(logging.CRITICAL)
-    script = str(vl_convert.javascript_bundle())  # type: ignore[call-arg, unused-ignore]
+    script = str(vl_convert.javascript_bundle())
     with atomically(kept) as draft:
         draft.write_bytes(gzip.compress(script.encode(), compresslevel=1))
     return script

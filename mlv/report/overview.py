@@ -77,12 +77,12 @@ def facts(tables: StudyTables) -> list[tuple[str, str]]:
     n_targets = sum(role == "target" for role in tables.roles.values())
     n_counting, n_rows = len(tables.participants), labs.select(pl.sum("n_rows")).item()
     n_counted = labs.select(pl.sum("n_used") + pl.sum("n_non_detect")).item()
-    of_all = f" of {labs.height:,}" * (n_counting < labs.height)
+    of_all = f" of {labs.height:,}" if n_counting < labs.height else ""
     n_others = len(tables.roles) - n_targets
     found = {
         "Laboratory" if labs.height == 1 else "Laboratories": f"{n_counting:,}{of_all}",
-        "Target analyte" + "s" * (n_targets != 1): f"{n_targets:,}",
-        "Other compound" + "s" * (n_others != 1): f"{n_others:,}",
+        "Target analyte" if n_targets == 1 else "Target analytes": f"{n_targets:,}",
+        "Other compound" if n_others == 1 else "Other compounds": f"{n_others:,}",
         "Rows that count": f"{n_counted:,}",
         "Rows left out": f"{n_rows - n_counted:,}",
     }

@@ -98,5 +98,6 @@ def lab_file_names(labs: Sequence[str]) -> dict[str, str]:
     """A safe name for each lab's files. They differ even on a file system that ignores case."""
     taken = Counter(for_file_name(lab).casefold() for lab in labs)
     return {
-        lab: for_file_name(lab + " " * (taken[for_file_name(lab).casefold()] > 1)) for lab in labs
+        lab: for_file_name(f"{lab} " if taken[for_file_name(lab).casefold()] > 1 else lab)
+        for lab in labs
     }

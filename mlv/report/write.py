@@ -13,7 +13,8 @@ from mlv.report.feedback import write_feedback
 from mlv.report.figures import store
 from mlv.report.html import write_html
 from mlv.report.narrative import Section, read_narrative
-from mlv.report.pdf.document import pdf_jobs
+from mlv.report.pdf.calculations import example_calculations
+from mlv.report.pdf.document import write_pdfs
 from mlv.report.tables import StudyTables
 from mlv.study import Study
 from mlv.warehouse import Warehouse
@@ -54,10 +55,17 @@ def write_report(
         if part.text:
             (folder / "narrative").mkdir(exist_ok=True)
             (folder / "narrative" / f"{key}.md").write_bytes(part.text.encode())
+    examples = example_calculations(contents)
     jobs: list[Callable[[], None]] = [
-        *pdf_jobs(contents),  # The longest job comes first.
-        partial(write_html, contents, study.scratch),
         partial(write_workbook, release, folder / WORKBOOK_FILE),
+        partial(write_html, contents, study.scratch),
         partial(write_feedback, contents),
     ]
-    list(map_in_processes(operator.call, jobs))
+    written = map_in_processes(operator.call, jobs)
+    write_pdfs(contents, examples)
+    list(written)
+
+
+def warm_up() -> None:
+    """Loads the libraries that draw a figure, so that a worker is ready for its first."""
+    store.render({"data": {"values": [{}]}, "mark": "point"})

@@ -61,6 +61,7 @@ def _table_of(source: Table | Rows) -> Table:
 
 
 def _call(function: Callable[..., _Result], offered: Mapping[str, Any]) -> _Result:
+    """Calls a function with those of the offered arguments that it asks for."""
     wanted = inspect.signature(function).parameters
     return function(**{name: value for name, value in offered.items() if name in wanted})
 

@@ -17,8 +17,7 @@ Where = Mapping[str, Collection[str | None]]
 _SETTINGS: dict[str, Any] = {
     # DuckDB would otherwise cache tables in most of the machine's memory.
     "memory_limit": "1GiB",
-    # Tidying up after each table would write the last rows of the long ones again and again.
-    "checkpoint_threshold": "1GiB",
+    # Merging row groups would write many of the rows a second time.
     "max_vacuum_tasks": 0,
     "threads": default_count(),
     # Text comes in the form that polars uses, and so needs no copying.

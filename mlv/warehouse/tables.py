@@ -82,9 +82,10 @@ class Warehouse:
         if self.is_long(table):
             return self._select(table, where, columns)
         if table.name not in self._frames:
-            whole = TABLES.get(table.name, table)
-            self._frames[table.name] = self._select(whole, {}, whole.schema.names())
+            self._frames[table.name] = self._select(table, {}, ())
         rows = self._frames[table.name]
+        if not set(columns) <= set(rows.columns):
+            raise StudyError(f"{table.name} is from an earlier mlv. Run the whole study first.")
         matches = [pl.col(n).is_in(list(values), nulls_equal=True) for n, values in where.items()]
         return rows.lazy().filter(matches).select(columns).collect() if where else rows[columns]
 
@@ -187,11 +188,12 @@ class Warehouse:
         return bool(self.require(table).parts) and table.csv == "none"
 
     def _select(self, table: Table, where: Where, columns: Sequence[str]) -> pl.DataFrame:
-        schema = pl.Schema({name: table.schema[name] for name in columns})
-        if not self._is_by_lab(table):
-            return self.database.select(table.name, where, columns).cast(schema)
-        rows = self.database.select(table.name, where, list(dict.fromkeys([*columns, "lab"])))
-        return in_order_of("lab", rows)[columns].cast(schema)
+        """The matching rows from DuckDB. No `columns` stands for all that are stored."""
+        is_by_lab = self._is_by_lab(table)
+        wanted = list(dict.fromkeys([*columns, "lab"])) if is_by_lab and columns else columns
+        rows = self.database.select(table.name, where, wanted)
+        rows = in_order_of("lab", rows) if is_by_lab else rows
+        return rows[list(columns)] if columns else rows
 
     def _is_sound(self, name: str, record: Stored, kinds: dict[str, str]) -> bool:
         if any(kinds.get(own.lower()) != "TABLE" for own in (name, *record.helpers)):

@@ -62,7 +62,7 @@ def _triggers(folder: Path) -> str:
         settings = Study.open(folder).settings
     except (StudyError, OSError) as error:
         return f"never, until this is mended: {error}"
-    triggers = ["when its files change"] * settings.watch.enabled
+    triggers = ["when its files change"] if settings.watch.enabled else []
     if settings.schedule:
         triggers.append(f"at {settings.schedule.cron} ({settings.schedule.timezone})")
     return " and ".join(triggers) or "never"

@@ -57,7 +57,7 @@ def test_studies_survive_a_killed_worker_and_match_local_runs(tmp_path, home):
             ),
             "a run on each worker",
         )
-        until(lambda: any(small.glob(".mlv/results/*.parquet")), "the first study's rows")
+        until(lambda: any(small.glob(".mlv/*.wal")), "the first study's rows")
         (victim,) = (worker for worker in workers if has_open(worker, small))
         os.killpg(victim, signal.SIGKILL)
 

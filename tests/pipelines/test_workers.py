@@ -23,7 +23,7 @@ needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="finds the worke
 
 
 def start(study, *options, **named):
-    return python("-m", "pipelines", "run", study, "--no-report", "--workers", 2, *options, **named)
+    return python("-m", "pipelines", "run", study, "--workers", 2, *options, **named)
 
 
 def wait_for(run, text):
@@ -53,19 +53,19 @@ def tables(study):
 
 
 def test_workers_give_the_bits_of_a_run_without_them(tmp_path):
-    """The labs are long enough for every short cut, and the folder has a file named as a module."""
+    """The folder has a file named as a module, which no worker may import."""
     alone, shared = tmp_path / "alone", tmp_path / "shared"
-    simulate_study(alone, labs=3, scale=3)
+    simulate_study(alone, labs=3, scale=12, analytes=["PFOA", "PFOS", "13C8-PFOA", "13C4-PFOA"])
     shutil.copytree(alone, shared)
     (shared / "selectors.py").write_text("raise SystemExit('A study is not code')")
     environment = {**os.environ, "PYTHONPATH": str(CHECKOUT)}
-    command = ["-P", "-m", "pipelines", "run", ".", "--no-report", "--workers", 3]
+    command = ["-P", "-m", "pipelines", "run", ".", "--workers", 3]
     run = python(*command, cwd=shared, env=environment)
-    run_study(alone, report=False)
+    run_study(alone, report=False, workers=1)
     printed = run.communicate()[0]
     assert run.returncode == 0, printed
     expected, found = tables(alone), tables(shared)
-    assert found["Measurements.parquet"].group_by("source_file").len()["len"].max() > 20_000
+    assert (shared / "out/latest/report.pdf").exists()
     assert found.keys() == expected.keys()
     assert [name for name in expected if not found[name].equals(expected[name])] == []
 

@@ -1,16 +1,19 @@
 """The steps store what was read, and redo only what a change touches."""
 
 import os
+from functools import partial
 
 import pandera.errors
+import pandera.polars
 import polars as pl
 import pytest
+from pandera.config import config_context
 from polars.testing import assert_frame_equal
 
 from assets import ingest, validation
 from mlv.errors import StudyError
 from mlv.reading.reconcile import raw_layer
-from mlv.reading.reconcile.checks import deciding_rows, validate_rows
+from mlv.reading.reconcile.checks import validate_rows
 from mlv.reading.standalone import read_input
 from mlv.steps.step import run_step
 from mlv.study import Study, exports
@@ -18,6 +21,7 @@ from mlv.warehouse.access import open_warehouse
 from schemas.inputs import MEASUREMENTS
 from tests.frames import measurements, rows
 from tests.reading.helpers import HEADER
+from tests.tiny_study import query
 
 FILES = {f"{lab}/a.csv": HEADER + f"s,OPR,PFOA,{n},ng/L,,20\n" for n, lab in enumerate("AB", 18)}
 
@@ -73,13 +77,13 @@ def test_a_changed_companion_rereads_its_results(write_study):
     assert run(root)[0]["sample_type"].to_list() == ["FIELD"]
 
 
-def test_a_removed_file_leaves_nothing_in_the_cache(write_study):
+def test_a_removed_file_leaves_nothing_in_the_warehouse(write_study):
     root = write_study(FILES)
     run(root)
-    n_cached = len(list(root.glob(".mlv/*/*")))
     (root / "exports/B/a.csv").unlink()
     assert run(root)[0]["lab"].to_list() == ["A"]
-    assert len(list(root.glob(".mlv/*/*"))) == n_cached // 2
+    for table in ("raw_results", "mlv.raw_files", "mlv.result_profiles"):
+        assert query(root, f"SELECT source_file FROM {table}") == [("A/a.csv",)]
 
 
 def test_hashes_are_remembered_yet_an_edit_that_hides_its_time_is_seen(write_study, monkeypatch):
@@ -116,18 +120,39 @@ def test_a_study_with_no_data_says_where_to_put_it(write_study):
 )
 def test_one_bad_row_among_many_reaches_pandera(name, value):
     good = measurements(rows("MB", [1.0] * 200))
-    validate_rows("results", deciding_rows("results", good))
+    validate_rows("results", good)
     bad = good.with_columns(good[name].clone().scatter(137, value))
-    assert deciding_rows("results", bad).height < 5
     with pytest.raises(pandera.errors.SchemaError):
-        validate_rows("results", deciding_rows("results", bad))
+        validate_rows("results", bad)
+
+
+def test_pandera_is_given_every_row(write_study, monkeypatch):
+    seen, validate = [], pandera.polars.DataFrameSchema.validate
+
+    def spy(schema, frame):
+        seen.append((schema.name, frame.height))
+        return validate(schema, frame)
+
+    monkeypatch.setattr(pandera.polars.DataFrameSchema, "validate", spy)
+    run(write_study(HEADER + "".join(f"s{n},MB,PFOA,{n},ng/L,,\n" for n in range(500))))
+    assert ("Measurements", 500) in seen
+
+
+@pytest.mark.parametrize(
+    "off", [{"validation_enabled": False}, {"validation_depth": "SCHEMA_ONLY"}]
+)
+def test_pandera_cannot_be_switched_off(off):
+    bad = measurements(rows("MB", [1.0])).with_columns(result=float("inf"))
+    for check in (MEASUREMENTS.validate, partial(validate_rows, "results")):
+        with config_context(**off), pytest.raises(pandera.errors.SchemaError):
+            check(bad)
 
 
 def test_rows_that_failed_validation_are_not_reused(write_study, monkeypatch):
     def refuse(kind, rows):
         raise StudyError("Refused")
 
-    monkeypatch.setattr("mlv.steps.validation.validate_rows", refuse)
+    monkeypatch.setattr("mlv.reading.reconcile.reconciliation.validate_rows", refuse)
     study = Study.open(write_study(FILES))
     with open_warehouse(study) as warehouse:
         run_step(ingest.STEPS[0], study, warehouse)

@@ -12,7 +12,7 @@ import pytest
 from mlv.errors import NewerFormatError
 from mlv.release import list_releases, verify_releases
 from mlv.study import Study
-from mlv.warehouse.access import StorageError, open_warehouse
+from mlv.warehouse.access import StorageError, open_warehouse, storage_faults
 from schemas.detection import MDL_LAB_RESULTS
 from tests.tiny_study import (
     MDL,
@@ -28,13 +28,6 @@ from tests.tiny_study import (
 
 WAREHOUSE = ".mlv/warehouse.duckdb"
 RIGHT = pytest.approx(MDL, rel=1e-3)
-
-
-def in_folder(name, harm, pattern="*.parquet"):
-    def apply(study):
-        harm(next((study / ".mlv" / name).glob(pattern)))
-
-    return apply
 
 
 def damage_blocks(study):
@@ -66,8 +59,8 @@ HARMS = {
         "ALTER TABLE MDL_lab_results RENAME TO mine; CREATE VIEW MDL_lab_results AS FROM mine",
         False,
     ),
-    "view made a table": lambda study: query(
-        study, "DROP VIEW Measurements; CREATE TABLE measurements AS SELECT 1 AS result", False
+    "table replaced": lambda study: query(
+        study, "DROP TABLE Measurements; CREATE TABLE measurements AS SELECT 1 AS result", False
     ),
     "record deleted": lambda study: query(
         study, "DELETE FROM mlv.tables WHERE name = 'Measurements'", False
@@ -78,11 +71,13 @@ HARMS = {
     "older format": lambda study: query(
         study, "UPDATE mlv.warehouse SET format_version = 0", False
     ),
-    "part deleted": in_folder("results", os.unlink, "*rows.parquet"),
-    "part damaged": in_folder("results", lambda path: flip_a_bit(path, 0.02), "*rows.parquet"),
-    "cache deleted": in_folder("raw", os.unlink, "*results.parquet"),
-    "cache cut short": in_folder("raw", lambda path: os.truncate(path, 100)),
-    "checksums damaged": lambda study: (study / ".mlv/checksums.json").write_text("[1"),
+    "long table edited": lambda study: query(study, "UPDATE Measurements SET result = 1", False),
+    "raw rows edited": lambda study: query(study, "UPDATE raw_results SET analyte = NULL", False),
+    "raw rows dropped": lambda study: query(study, "DROP TABLE raw_results", False),
+    "helper dropped": lambda study: query(study, "DROP TABLE mlv.result_profiles", False),
+    "header damaged": lambda study: flip_a_bit(study / WAREHOUSE, 0),
+    "checksum damaged": lambda study: (study / ".mlv/warehouse.crc").write_text("[1"),
+    "hashes damaged": lambda study: (study / ".mlv/hashes.json").write_text('[{"A": []}, "x"]'),
 }
 
 
@@ -100,6 +95,13 @@ def test_a_damaged_warehouse_is_mended(study, harm):
     assert scale_in(run_few(study).release.folder) == 2
 
 
+def test_every_table_is_in_the_database_itself(study):
+    kinds = dict(query(study, "SELECT table_name, table_type FROM information_schema.tables"))
+    assert {"Measurements", "raw_results"} <= kinds.keys()
+    assert set(kinds.values()) == {"BASE TABLE"}
+    assert not list(study.glob(".mlv/**/*.parquet"))
+
+
 def test_a_users_own_table_outlives_a_repair(study):
     query(study, "CREATE TABLE notes AS SELECT 7; DROP TABLE MDL_lab_results", False)
     run_few(study)
@@ -109,7 +111,7 @@ def test_a_users_own_table_outlives_a_repair(study):
 def test_a_repair_is_announced_and_spares_the_other_tables(study):
     others = "SELECT name, made_at FROM mlv.tables WHERE name <> 'Measurements' ORDER BY name"
     before, told = query(study, others), []
-    HARMS["part damaged"](study)
+    HARMS["long table edited"](study)
     run_few(study, told.append)
     assert [message.rpartition(": ")[2] for message in told] == ["Measurements"]
     assert query(study, others) == before
@@ -117,7 +119,7 @@ def test_a_repair_is_announced_and_spares_the_other_tables(study):
 
 def test_a_newer_warehouse_is_refused_and_left_alone(study, mlv):
     query(study, "UPDATE mlv.warehouse SET format_version = 99", read_only=False)
-    unknown = study / ".mlv/raw/of-a-later-version.parquet"
+    unknown = study / ".mlv/of-a-later-version.parquet"
     unknown.touch()
     outcome = mlv("run", study, "--no-report")
     assert outcome.code == 1
@@ -140,8 +142,9 @@ def test_a_copy_never_shows_the_rows_of_its_original(tmp_path):
     original = make_study(tmp_path / "original")
     run_few(original)
     twin = copy(original, tmp_path / "lab=B" / "it's [2]*")
-    with pytest.raises(duckdb.Error, match="moved or copied"):
-        query(twin, "SELECT sum(result) FROM Measurements")
+    submit(original, 2)
+    run_few(original)
+    assert query(twin, "SELECT sum(result) FROM Measurements") == [(28,)]
     shutil.rmtree(original)
     assert not run_few(twin).is_new
     assert query(twin, "SELECT lab, sum(result) FROM Measurements GROUP BY lab") == [("A", 28)]
@@ -224,3 +227,14 @@ def test_a_run_killed_inside_a_transaction_is_followed_by_a_good_one(study):
         assert warehouse.read(MDL_LAB_RESULTS)["mdl"].item() == RIGHT
     release = run_few(study).release
     assert release.read(MDL_LAB_RESULTS)["mdl"].item() / 2 == RIGHT
+
+
+def test_ctrl_c_within_duckdb_is_an_interrupt(tmp_path):
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    with duckdb.connect(config={"threads": 1}) as db:  # Another thread would see the query out.
+        try:
+            with pytest.raises(KeyboardInterrupt), storage_faults(tmp_path):
+                signal.setitimer(signal.ITIMER_REAL, 0.1)
+                db.execute("SELECT sum(hash(n)) FROM range(2_000_000_000) AS numbers(n)")
+        finally:
+            signal.signal(signal.SIGALRM, previous)

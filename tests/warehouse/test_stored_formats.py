@@ -16,6 +16,7 @@ from mlv.release import list_releases, manifest, scan_history
 from mlv.study import Study
 from mlv.warehouse.access import open_warehouse
 from schemas.registry import TABLES
+from tests.tiny_study import query
 
 STORED = Path(__file__).parent / "stored"
 
@@ -45,7 +46,31 @@ def test_its_warehouse_holds_every_table_of_the_last_release(study):
     release = list_releases(study)[-1]
     with open_warehouse(Study.open(study)) as opened:
         for name in release.manifest.row_counts:
-            assert_frame_equal(opened.read(TABLES[name]), release.read(name), check_exact=True)
+            published = release.read(name)
+            stored = opened.read(TABLES[name], columns=published.columns)
+            assert_frame_equal(stored, published, check_exact=True)
+
+
+def test_its_warehouse_opens_without_a_repair_and_keeps_a_users_table(study):
+    query(study, "CREATE TABLE notes AS SELECT 7", read_only=False)
+    told = []
+    for _ in range(2):
+        with open_warehouse(Study.open(study), told.append):
+            pass
+    assert told == []
+    assert query(study, "FROM notes") == [(7,)]
+    assert query(study, "FROM mlv.warehouse") == [(warehouse.FORMAT_VERSION,)]
+    assert query(study, "SELECT count(*) FROM raw_results") == query(
+        study, "SELECT count(*) FROM Measurements"
+    )
+    assert not list(study.glob(".mlv/**/*.parquet"))
+
+
+def test_a_warehouse_that_lost_a_file_is_rebuilt(study, mlv):
+    next(study.glob(".mlv/results/*rows.parquet"), study / ".mlv/warehouse.duckdb").unlink()
+    assert mlv("run", study, "--no-report").code == 0
+    *_, old, new = list_releases(study)
+    assert new.read("Measurements").height == old.read("Measurements").height
 
 
 def test_a_run_adds_a_release_to_its_history(study, mlv):

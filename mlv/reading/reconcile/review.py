@@ -132,7 +132,7 @@ def _pooled_variants(profiles: pl.LazyFrame) -> pl.DataFrame:
     counts = profiles.select(pl.col(_VARIANTS).count()).collect()
     for name in [name for name in _VARIANTS if counts[name].item()]:
         # Labs spell one method in many ways, so only a lab's own methods are compared.
-        scope = ["medium", "analyte", "sample_type", *["lab"] * (name == "method")]
+        scope = ["medium", "analyte", "sample_type", *(["lab"] if name == "method" else [])]
         stated = (
             profiles.with_columns(pl.col("fraction").fill_null("total"))
             .select("lab", "medium", "analyte", "sample_type", "source_file", name)

@@ -184,7 +184,11 @@ def _overview_chart(
     caption = (
         "Boxes are the matrix spikes less their background, and the tall line of the same colour "
         "is the median amount added."
-        + " A box that reaches below the axis is cut there." * (boxes["whisker_low"] < x.low).any()
+        + (
+            " A box that reaches below the axis is cut there."
+            if (boxes["whisker_low"] < x.low).any()
+            else ""
+        )
         + " The blue band spans the labs' MDLs, with a line at the pooled MDL." * bool(len(limits))
         + " Crosses are calibration standards." * bool(len(standards))
     )

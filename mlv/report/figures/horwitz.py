@@ -68,7 +68,7 @@ def draw(tables: StudyTables) -> Iterator[Figure]:
         "The reproducibility that other collaborative studies have found at each concentration "
         "(IDA Equation 13). It is a comparison, and no criterion."
         + " The grey band spans the amounts added in this study." * studied.height
-        + " A point is one material and analyte of this study." * (materials.height > 0)
+        + (" A point is one material and analyte of this study." if materials.height else "")
     )
     shown = [part for part in layers if part["data"]["values"]]
     chart = {"layer": shown, "width": WIDTH - 60, "height": 230}

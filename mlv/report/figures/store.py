@@ -122,6 +122,7 @@ def render(spec: Spec) -> dict[str, bytes]:
     """Draws a specification in each of the image formats."""
     import vl_convert
 
+    vl_convert.configure(allowed_base_urls=[])  # A figure never loads anything.
     svg: str = vl_convert.vegalite_to_svg(spec)
     return {"svg": svg.encode(), "png": typeset("png.typ", svg, "png")}
 
@@ -159,6 +160,8 @@ def _read_index(folder: Path) -> tuple[str, list[Figure], dict[str, str]]:
     """Reads a kept set's fingerprint, its figures, and the `_image_fingerprint` of each."""
     try:
         index = json.loads((folder / _INDEX).read_bytes())
+        if index["checksum"] != fingerprint(index["figures"]):
+            return "", [], {}
         figures = [Figure(**figure) for figure in index["figures"]]
         return index["fingerprint"], figures, dict(index["images"])
     except (OSError, ValueError, KeyError, TypeError):
@@ -171,5 +174,11 @@ def _write_index(drawn: Drawn) -> None:
     for path in set(drawn.folder.iterdir()) - used:
         path.unlink()
     images = {figure.name: _image_fingerprint(figure, drawn.folder) for figure in drawn.figures}
-    index = {"fingerprint": drawn.fingerprint, "figures": drawn.figures, "images": images}
-    (drawn.folder / _INDEX).write_text(json.dumps(index, default=vars), encoding="utf-8")
+    figures = [vars(figure) for figure in drawn.figures]
+    index = {
+        "fingerprint": drawn.fingerprint,
+        "figures": figures,
+        "checksum": fingerprint(figures),
+        "images": images,
+    }
+    (drawn.folder / _INDEX).write_text(json.dumps(index), encoding="utf-8")

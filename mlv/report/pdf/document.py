@@ -1,7 +1,8 @@
 """Puts the PDF's sections in order, and has them typeset."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import operator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,10 +11,10 @@ from mlv.report import overview
 from mlv.report.blocks import Block, Formula, Grid, Heading, Markdown, Paragraph, Picture
 from mlv.report.contents import Contents
 from mlv.report.pdf import criteria, results, study
-from mlv.report.pdf.calculations import example_calculations
 from mlv.report.pdf.forms import Form, forms
 from mlv.report.text import TEST_NAMES, lab_file_names, visible
 from mlv.report.typesetting import typeset
+from mlv.workers import map_in_processes
 
 PDF_FILE = "report.pdf"
 # The forms of more labs would bury the report, so each then has a file of its own.
@@ -21,18 +22,20 @@ MOST_FORMS_BOUND_IN = 12
 _PAPERS = {"letter": "us-letter", "a4": "a4"}
 
 
-def pdf_jobs(contents: Contents) -> Iterator[Callable[[], None]]:
-    """Yields a job that typesets the report, then one for each form that is not bound into it."""
+def write_pdfs(contents: Contents, examples: Iterable[Block]) -> None:
+    """Typesets the report, and each form that is not bound into it."""
     tables = contents.tables
     labels = {**contents.labels, "paper": _PAPERS[tables.settings.report.paper], "cover": None}
-    examples = example_calculations(contents)  # Workers start on these meanwhile.
     is_bound_in = len(tables.participants) <= MOST_FORMS_BOUND_IN
-    blocks = list(_blocks(contents, examples, list(forms(tables)) if is_bound_in else None))
-    write = partial(_write_pdf, contents.release)
-    yield partial(write, PDF_FILE, {**labels, "cover": _cover(contents)}, blocks)
     names = lab_file_names(tables.labs)
-    for form in () if is_bound_in else forms(tables):
-        yield partial(write, f"forms/{names[form.lab]}.pdf", labels, form.blocks)
+    jobs = (
+        partial(_write_pdf, contents.release, f"forms/{names[form.lab]}.pdf", labels, form.blocks)
+        for form in (() if is_bound_in else forms(tables))
+    )
+    written = map_in_processes(operator.call, jobs)
+    blocks = list(_blocks(contents, examples, list(forms(tables)) if is_bound_in else None))
+    _write_pdf(contents.release, PDF_FILE, {**labels, "cover": _cover(contents)}, blocks)
+    list(written)
 
 
 def _write_pdf(

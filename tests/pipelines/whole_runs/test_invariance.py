@@ -12,6 +12,7 @@ from assets.graph import INPUT_TABLES, STEPS
 from benchmarks.agreement import assert_agreement
 from benchmarks.baseline import core_tables
 from mlv.simulation import simulate_study
+from mlv.steps.calculation import Calculation
 from pipelines.execute import run_study
 
 PROVENANCE = ("source_file", "source_sheet", "source_row")
@@ -80,16 +81,22 @@ def test_the_form_of_the_files_changes_no_number(study, rewrite, seed):
 
 def test_a_resubmission_gives_what_a_run_from_nothing_gives(study, monkeypatch):
     before = released(study)
-    untouched = {path: path.stat().st_mtime_ns for path in study.glob(".mlv/tables/*/*")}
+    computed, compute = [], Calculation._compute
+
+    def noting_labs(step, study, warehouse, labs=None):
+        computed.extend(labs or [])
+        return compute(step, study, warehouse, labs)
+
+    monkeypatch.setattr(Calculation, "_compute", noting_labs)
     path = study / "exports/Lab2/samples.csv"
     pl.read_csv(path, infer_schema=False).filter(pl.col("sample_type") != "OPR").write_csv(path)
     incremental = results(study)
-    kept = [path for path in untouched if path.exists()]
-    assert {lab for path in kept for lab in pl.read_parquet(path)["lab"]} >= {"Lab1", "Lab3"}
-    assert all(path.stat().st_mtime_ns == untouched[path] for path in kept)
+    assert set(computed) == {"Lab2"}
     findings = pl.read_parquet(study / "out/latest/Findings.parquet")
     assert not incremental["OPR_results"].equals(before["OPR_results"])
-    monkeypatch.setattr("mlv.steps.lab_parts.BATCH_ROWS", 1)  # And each lab in a batch of its own.
+    # And as in a large study: no long table stays in memory, and each lab is a batch of its own.
+    for module in ("warehouse.tables", "steps.calculation", "reading.reconcile.reconciliation"):
+        monkeypatch.setattr(f"mlv.{module}.BATCH_ROWS", 1)
     shutil.rmtree(study / ".mlv")
     shutil.rmtree(study / "out")
     assert_same(results(study), incremental)
