@@ -7,6 +7,7 @@ from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
 
+SOURCE_ROOT = Path(str(resources.files("mlv"))).parent
 _PACKAGES = ("assets", "mlv", "schemas")
 _NUMERICAL_LIBRARIES = ("numpy", "polars", "scipy")
 
@@ -24,11 +25,10 @@ def file_sha256(path: Path) -> str:
 @cache
 def code_fingerprint() -> str:
     """A hash of every source and data file of mlv, and of the numerical libraries' versions."""
-    root = Path(str(resources.files("mlv"))).parent
     files = {
-        path.relative_to(root).as_posix(): file_sha256(path)
+        path.relative_to(SOURCE_ROOT).as_posix(): file_sha256(path)
         for package in _PACKAGES
-        for path in (root / package).rglob("*")
+        for path in (SOURCE_ROOT / package).rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
     }
     return fingerprint(files, [version(library) for library in _NUMERICAL_LIBRARIES])

@@ -9,6 +9,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import tempfile
 import threading
 from collections import deque
@@ -22,6 +23,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from mlv.errors import StudyError
+from mlv.fingerprint import SOURCE_ROOT
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
@@ -188,7 +190,10 @@ def _end_with_parent() -> None:
 
 @contextmanager
 def _safe_import_path() -> Iterator[None]:
-    """Keeps new Python processes from taking a file in the working folder for a module."""
+    """Makes new Python processes import this copy of mlv, and nothing from the working folder."""
+    # Dagster has a checkout on the path only while it loads the definitions.
+    if str(SOURCE_ROOT) not in sys.path:
+        sys.path.insert(0, str(SOURCE_ROOT))
     was_set = "PYTHONSAFEPATH" in os.environ
     os.environ.setdefault("PYTHONSAFEPATH", "1")
     try:
