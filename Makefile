@@ -6,7 +6,7 @@ EXAMPLE := data/generated/example
 
 export DAGSTER_DISABLE_TELEMETRY := 1
 
-.PHONY: install run test test-browser test-cluster test-packaging lint docs bench
+.PHONY: install run test test-slow test-browser test-cluster test-packaging lint docs bench
 
 install: $(INSTALLED)
 
@@ -28,7 +28,10 @@ run: $(INSTALLED)
 	$(BIN)/mlv run $(EXAMPLE)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 -m "not browser and not cluster and not packaging"
+	$(BIN)/pytest -n 2 -m "not slow and not browser and not cluster and not packaging"
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -n 2 -m slow
 
 test-browser test-packaging: test-%: $(INSTALLED)
 	$(BIN)/pytest -m $*

@@ -19,6 +19,7 @@ from mlv.warehouse.access import open_warehouse
 from pipelines.execute import run_study
 from tests.tiny_study import CHECKOUT, python, scale_in, submit
 
+pytestmark = pytest.mark.slow
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="finds the workers in /proc")
 
 
