@@ -121,8 +121,9 @@ def map_in_processes(
         return map_in_threads(function, list(jobs))
     folder = tempfile.TemporaryDirectory(prefix="mlv-", ignore_cleanup_errors=True)
     with _loss_explained():
+        # The pool would pickle a job later, in another thread, while the caller changes its caches.
         running = [
-            processes.submit(_save, function, job, Path(folder.name, str(place)))
+            processes.submit(_save, pickle.dumps((function, job)), Path(folder.name, str(place)))
             for place, job in enumerate(jobs)
         ]
 
@@ -145,11 +146,12 @@ def _loss_explained() -> Iterator[None]:
         ) from error
 
 
-def _save(function: Callable[[_Job], object], job: _Job, path: Path) -> Path:
+def _save(request: bytes, path: Path) -> Path:
     """Runs a job, and leaves its result in a file.
 
     The pool would wait for ever for the rest of a long answer from a worker that was killed.
     """
+    function, job = pickle.loads(request)
     path.write_bytes(pickle.dumps(function(job)))
     return path
 

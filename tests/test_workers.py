@@ -53,6 +53,14 @@ def test_a_job_runs_in_another_process_and_its_fault_comes_back(processes):
     assert list(map_in_processes(bytes, [3, 1 << 20])) == [bytes(3), bytes(1 << 20)]
 
 
+def test_a_job_is_sent_as_it_was_when_it_was_given(processes):
+    jobs = [[] for _ in range(20)]
+    lengths = map_in_processes(len, jobs)
+    for job in jobs:
+        job.append("later")
+    assert set(lengths) == {0}
+
+
 def test_a_worker_killed_in_mid_answer_is_not_waited_for(processes):
     dying = f"""[bytes(1 << 22), type("Dies", (), {{
         "__reduce__": lambda self: __import__("signal").raise_signal({signal.SIGKILL:d})
