@@ -12,9 +12,6 @@ from schemas.columns import (
     N_NON_DETECTS,
     N_RESULTS,
     ROLE,
-    SOURCE_FILE,
-    SOURCE_ROW,
-    SOURCE_SHEET,
 )
 from schemas.settings.criteria import METRICS_OF_TEST
 from schemas.table import ROW_UNIT, Column, Table, count, flag, number, text
@@ -205,50 +202,4 @@ FURTHER_MATRICES = Table(
     ),
     formula="RPD = 200 |MS - MSD| / (MS + MSD)",
     citation=f"{_PROTOCOL}, sections 3.5.5.2 and 9.3.1.5",
-)
-
-CHECK_RESULTS = Table(
-    "Check_results",
-    "One row per QC result that `mlv check` met, with its limit and verdict.",
-    key=("lab", "test", "metric", "matrix", "analyte", "source_file", "source_sheet", "source_row"),
-    unique=False,
-    columns=(
-        LAB,
-        _TEST.required(),
-        _METRIC.required(),
-        text("matrix", "The sample's matrix code. Empty for ICAL"),
-        MEDIUM,
-        MATERIAL,
-        ANALYTE,
-        text("sample_id", "The sample or calibration; both samples for an RPD"),
-        count("n_results", "Results or standards behind the value"),
-        number("value", "What was judged. Empty for a non-detect", ROW_UNIT),
-        _LOWER,
-        _UPPER,
-        _UNIT,
-        text("verdict", "A result with no limit is `not judged`", VERDICTS).required(),
-        text("reason", "Why it failed or was not judged"),
-        text("limit_matrix", "The matrix or medium whose limit was used"),
-        text("limit_note", "Where the limit came from, with any override's reason"),
-        text("against", "The release or method that gave the limits"),
-        SOURCE_FILE,
-        SOURCE_SHEET,
-        SOURCE_ROW,
-    ),
-    formula="lower <= value <= upper, before any rounding. A blank must be below its limit",
-    citation=f"{_PROTOCOL}, section 9.2",
-)
-
-CHECK_UNREPORTED = Table(
-    "Check_unreported",
-    "One row per analyte that has a limit in a test that a lab sent to `mlv check`, and no result.",
-    key=("lab", "test", "scope", "analyte"),
-    columns=(
-        LAB,
-        _TEST.required(),
-        text("scope", "The medium. Empty for ICAL and CCV; the material's name for SRM"),
-        ANALYTE,
-    ),
-    formula="The standard's analytes for the test and medium, less those with a result in it",
-    citation=f"{_PROTOCOL}, section 9.2",
 )

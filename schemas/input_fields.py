@@ -12,12 +12,14 @@ FIELDS: Final[dict[Kind, tuple[str, ...]]] = {
         *("result", "unit", "qualifier", "detected", "spike", "spike_unit", "native"),
         *("recovery_pct", "reporting_limit", "limit_unit"),
         *("retention_time", "relative_retention_time", "storage_days"),
+        *("collected", "ion_ratio", "signal_to_noise", "peak_area"),
+        *("quantitation_limit", "detection_limit"),
     ),
     "calibration_points": (
         *("lab", "calibration", "sample_id", "level", "instrument", "analyzed"),
         *("analyte", "cas", "role", "peak", "concentration", "unit", "response"),
         *("internal_standard", "is_concentration", "is_response", "calculated_concentration"),
-        *("used", "reason"),
+        *("used", "reason", "retention_time", "ion_ratio", "signal_to_noise"),
     ),
     "calibration_summaries": (
         *("lab", "calibration", "analyte", "cas", "role"),
@@ -40,5 +42,11 @@ NUMBER_FIELDS: Final[tuple[str, ...]] = (
     *("retention_time", "relative_retention_time", "storage_days"),
     *("concentration", "response", "is_concentration", "is_response", "calculated_concentration"),
     *("n_points", "mean_rf", "sd_rf", "rsd_pct", "rse_pct", "existing_mdl", "loq"),
+    *("ion_ratio", "signal_to_noise", "peak_area", "quantitation_limit", "detection_limit"),
 )
-DATE_FIELDS: Final = ("prepared", "analyzed")
+DATE_FIELDS: Final = ("prepared", "analyzed", "collected")
+# No statistic uses these. A cell that cannot be read is a warning, and its rule is not judged.
+EVIDENCE_FIELDS: Final = (
+    *("collected", "ion_ratio", "signal_to_noise", "peak_area"),
+    *("quantitation_limit", "detection_limit"),
+)

@@ -23,6 +23,10 @@ _INSTRUMENT = text("instrument", "The instrument")
 _ANALYZED = timestamp("analyzed", "When it was analysed")
 _CAS = text("cas", "The CAS number, as written")
 _ANALYTE_AS_WRITTEN = text("analyte_as_written", "The compound's name in the file")
+_PEAK_QUALITY = (
+    number("ion_ratio", "The quantitation ion's area over the confirmation ion's"),
+    number("signal_to_noise", "Signal to noise: the lower of the two ions'"),
+)
 _MATRIX = text("matrix", "The matrix code. `SW;GW` marks a sample shared by two datasets")
 
 SOURCE_FILES = Table(
@@ -77,6 +81,9 @@ MEASUREMENTS = Table(
         number("reporting_limit", "The lab's reporting limit, or the x of `<x`", ROW_UNIT),
         number("retention_time", "Retention time", "min"),
         number("relative_retention_time", "Retention time over that of the reference"),
+        *_PEAK_QUALITY,
+        number("peak_area", "The quantitation ion's area, for an internal standard"),
+        timestamp("collected", "When the sample was collected"),
         number("storage_days", "Time in storage before analysis", "days"),
         text("injection", "The instrument's data file or injection number"),
         text("parent_sample", "The sample that a spike or duplicate was made from"),
@@ -114,6 +121,8 @@ CALIBRATION_POINTS = Table(
         number("is_concentration", "The internal standard's concentration", ROW_UNIT),
         number("is_response", "The internal standard's response"),
         number("calculated_concentration", "What the lab's own curve read back", ROW_UNIT),
+        number("retention_time", "Retention time", "min"),
+        *_PEAK_QUALITY,
         flag("used", "False if the lab removed the standard. `reason` then holds its reason"),
         text("sample_id", "The lab's name for the standard"),
         text("level", "The lab's name for the level"),

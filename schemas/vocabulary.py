@@ -31,6 +31,22 @@ SPIKED_SAMPLE_TYPES: Final = (
     "STABILITY",
 )
 
+# QC that no statistic uses, so that its rows are `ignored`. Rules judge it under these codes.
+JUDGED_ONLY_TYPES: Final = {
+    "sensitivity check": "ISC",
+    "second-source check": "ICV",
+    "instrument blank": "IB",
+    "bile salt check": "BILE",
+    "isomer standard": "ISOMER",
+    "laboratory duplicate": "DUP",
+    "field duplicate": "FD",
+    "field blank": "FB",
+    "trip blank": "TB",
+    "equipment blank": "EB",
+}
+SPIKED_CHECKS: Final = ("sensitivity check", "second-source check")
+AREA_ALONE: Final = "It has a peak area and no result"
+
 ROLES: Final = ("target", "EIS", "NIS", "surrogate")
 EXTRACTED_ROLES: Final = ("EIS", "surrogate")
 

@@ -38,7 +38,7 @@ def command(
     from mlv.judging.check.files import read_submission, results_folder, write_results
     from pipelines.check_report import show_check, show_tally, show_unreported
     from pipelines.terminal import say
-    from schemas.criteria import CHECK_RESULTS, CHECK_UNREPORTED
+    from schemas.checks import CHECK_RESULTS, CHECK_UNREPORTED
     from schemas.qc_tests import CONTROL_SAMPLES
 
     standard = open_standard(against)

@@ -11,7 +11,7 @@ from mlv.reading.standalone import Input, read_input, settings_for
 from mlv.safe_text import for_csv
 from mlv.steps.gate import unreadable
 from mlv.study import SETTINGS_FILE
-from schemas.criteria import CHECK_RESULTS, CHECK_UNREPORTED
+from schemas.checks import CHECK_RESULTS, CHECK_UNREPORTED
 from schemas.settings import Settings
 from schemas.settings.reading import Source
 from schemas.table import Table

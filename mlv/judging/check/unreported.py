@@ -3,7 +3,7 @@
 import polars as pl
 
 from mlv.judging.check.standard import Standard
-from schemas.criteria import CHECK_UNREPORTED
+from schemas.checks import CHECK_UNREPORTED
 from schemas.settings.criteria import INSTRUMENT_TESTS
 
 _PLACE = ["test", "scope"]

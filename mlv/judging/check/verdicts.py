@@ -7,7 +7,8 @@ from mlv.judging.check.standard import Standard
 from mlv.stats.ical import calibrations
 from mlv.units import convert, power_between
 from mlv.windows.failing import least_failing, least_passing, non_detect_fails
-from schemas.criteria import CHECK_RESULTS, DETECTED
+from schemas.checks import CHECK_RESULTS
+from schemas.criteria import DETECTED
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES
 from schemas.settings.criteria import INSTRUMENT_TESTS
 from schemas.vocabulary import REFERENCE_MATRICES

@@ -14,6 +14,7 @@ from mlv.reading.files.problems import CellError
 from mlv.reading.files.sheet import tidy
 from mlv.reading.kinds import TABLES
 from mlv.reading.layout.block import Block, Context
+from schemas.input_fields import EVIDENCE_FIELDS
 
 _MAX_VALUE_SHOWN = 200
 _NO_ROWS = pl.Series(dtype=pl.UInt32)
@@ -37,6 +38,10 @@ def lookup(column: pl.Series, table: Mapping[Any, object], dtype: pl.DataType) -
 def _as_column(entries: Coded, dtype: pl.DataType) -> pl.Expr | pl.Series:
     found = set(entries.values)
     return pl.lit(found.pop(), dtype) if len(found) == 1 else entries.column(dtype)
+
+
+def _severity(field: str | None) -> Severity:
+    return "warning" if field in EVIDENCE_FIELDS else "error"
 
 
 class Draft:
@@ -125,13 +130,13 @@ class Draft:
             part: lookup(cells, {cell: getattr(e, part) for cell, e in errors.items()}, pl.String())
             for part in ("code", "message", "remedy")
         }
-        self._problems.append(_Problem(index, "error", field, pl.DataFrame(texts)))
+        self._problems.append(_Problem(index, _severity(field), field, pl.DataFrame(texts)))
 
     def refuse(
         self, where: pl.Expr, field: str | None, code: str, message: pl.Expr | str, remedy: str
     ) -> None:
         """Rejects these rows, with an error for each."""
-        self.remark(where, field, code, message, remedy, "error")
+        self.remark(where, field, code, message, remedy, _severity(field))
 
     def remark(
         self,

@@ -22,7 +22,9 @@ from schemas.input_fields import FIELDS, NUMBER_FIELDS
 # Where `<0.5` or `ND` means something. Elsewhere it is an error.
 _MAY_BE_BELOW = {"result", "native", "recovery_pct", "reporting_limit", "response"}
 _MAY_BE_BELOW |= {"calculated_concentration", "retention_time", "relative_retention_time"}
+_MAY_BE_BELOW |= {"ion_ratio", "peak_area", "quantitation_limit", "detection_limit"}
 _MAY_HAVE_UNIT = {"result", "spike", "native", "reporting_limit", "existing_mdl", "loq"}
+_MAY_HAVE_UNIT |= {"quantitation_limit", "detection_limit"}
 _MAY_HAVE_UNIT |= {"concentration", "is_concentration", "calculated_concentration"}
 
 

@@ -11,10 +11,14 @@ from mlv.reading.cleaning.side_tables import fill_levels, fill_spikes
 from mlv.reading.kinds import amounts
 from mlv.stats.scopes import is_among
 from mlv.units import PERCENT, convert, parse_unit, power_between
-from schemas.vocabulary import SPIKED_SAMPLE_TYPES
+from schemas.vocabulary import AREA_ALONE, SPIKED_CHECKS, SPIKED_SAMPLE_TYPES
 
 _ASK_OR_EXCLUDE = "Ask the lab for the value, or leave the row out with [[exclude]]."
-_UNIT_COLUMNS = {"spike": "spike_unit", "reporting_limit": "limit_unit"}
+_OTHER_LIMITS = ("quantitation_limit", "detection_limit")
+_UNIT_COLUMNS = {
+    "spike": "spike_unit",
+    **dict.fromkeys(("reporting_limit", *_OTHER_LIMITS), "limit_unit"),
+}
 
 
 def settle_quantities(draft: Draft) -> None:
@@ -81,7 +85,7 @@ def _unify_units(draft: Draft, leading: str) -> None:
             pl.format("The result is in {}, but its unit column says {}.", "_unit", "_column_unit"),
             'Ask the lab which is right. columns = { unit = "" } in [[source]] drops the column.',
         )
-    for name in amounts(draft.block.kind):
+    for name in (*amounts(draft.block.kind), *_OTHER_LIMITS):
         if name != leading and draft.has(name) and (places := _own_unit(draft, name)):
             draft.set(_unit=pl.coalesce(places))
             _spell_units(draft, "_unit")
@@ -136,12 +140,15 @@ def _results(draft: Draft) -> None:
     # Moisture or solids in % stay results: nothing was added to them.
     is_recovery = in_percent & (
         (pl.col("role") != "target")
-        | pl.col("sample_type").is_in(SPIKED_SAMPLE_TYPES)
+        | pl.col("sample_type").is_in([*SPIKED_SAMPLE_TYPES, *SPIKED_CHECKS])
         | (pl.col("spike") > 0)
     ).fill_null(False)
     if PERCENT not in draft.distinct("unit"):
         is_recovery = pl.lit(False)
     limit = pl.when(undetected & (result > 0)).then(result)
+    stated_limit = pl.coalesce(
+        "reporting_limit", "quantitation_limit", pl.when(undetected).then("detection_limit")
+    )
     stated_recovery = pl.when(~_is_below(draft, "recovery_pct")).then(recovery)
     draft.set(
         status=pl.when(undetected).then(pl.lit("non_detect")).otherwise("status"),
@@ -151,14 +158,18 @@ def _results(draft: Draft) -> None:
         .otherwise(stated_recovery),
         reporting_limit=pl.when(~is_recovery).then(
             pl.when(below)
-            .then(pl.coalesce(limit, "reporting_limit"))
-            .otherwise(pl.coalesce("reporting_limit", limit))
+            .then(pl.coalesce(limit, stated_limit))
+            # `5` flagged U shows no more than that it is below 5, whatever the usual limit.
+            .otherwise(pl.max_horizontal(stated_limit, limit))
         ),
         native=pl.when(_is_below(draft, "native")).then(0.0).otherwise("native"),
         retention_time=pl.when(~_is_below(draft, "retention_time")).then("retention_time"),
         unit=pl.when(~is_recovery).then("unit"),
     )
     is_empty = (pl.col("status") == "used") & result.is_null() & recovery.is_null()
+    if draft.has("peak_area"):
+        has_area = (pl.col("role") != "target") & pl.col("peak_area").is_not_null()
+        draft.set_aside(is_empty & has_area, "ignored", AREA_ALONE)
     if draft.set_aside(is_empty, "empty", "The result is missing"):
         draft.remark(
             is_empty,

@@ -14,7 +14,7 @@ from mlv.reading.files.sheet import Sheet, squash, tidy
 from mlv.reading.layout.block import Context
 from mlv.reading.layout.headings import split_unit
 from schemas.settings.reading import Source
-from schemas.vocabulary import SPIKED_SAMPLE_TYPES
+from schemas.vocabulary import SPIKED_CHECKS, SPIKED_SAMPLE_TYPES
 
 LEVEL_TABLE = "calibration level table"
 
@@ -42,7 +42,9 @@ def fill_spikes(draft: Draft) -> None:
         return
     table = _read(_open(name, draft.context), name, _SPIKES, "spike", draft.context)
     found = _match(draft.rows, table, "spike")
-    spiked = (pl.col("role") != "target") | pl.col("sample_type").is_in(SPIKED_SAMPLE_TYPES)
+    spiked = (pl.col("role") != "target") | pl.col("sample_type").is_in(
+        [*SPIKED_SAMPLE_TYPES, *SPIKED_CHECKS]
+    )
     takes = pl.col("spike").is_null() & spiked
     draft.set(
         spike=pl.when(takes).then(found["spike"]).otherwise("spike"),

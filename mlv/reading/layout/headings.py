@@ -8,7 +8,7 @@ from functools import lru_cache
 from mlv.reading.cells.codes import spellings
 from mlv.reading.files.sheet import squash, tidy
 from mlv.units import PERCENT, parse_unit
-from schemas.input_fields import FIELDS, NUMBER_FIELDS, REQUIRED, Kind
+from schemas.input_fields import EVIDENCE_FIELDS, FIELDS, NUMBER_FIELDS, REQUIRED, Kind
 
 _SHARED = {
     "lab": "laboratory, lab name, lab code, laboratory name, laboratory code, laboratory id",
@@ -21,6 +21,9 @@ _SHARED = {
     "analyzed": "analysed, analysis date, date analyzed, date analysed, analyzed date, run date, "
     "analysed date, analysis date time, acquisition date, acq date time, injection date",
     "matrix": "sample matrix, matrix code, matrix type",
+    "retention_time": "RT, ret time",
+    "ion_ratio": "ion abundance ratio, IAR, qualifier ratio",
+    "signal_to_noise": "S/N, signal/noise, signal to noise ratio, SNR, S/N ratio",
     "calibration": "calibration id, cal id, ICAL, ICAL id, curve, curve id",
 }
 _OWN: dict[Kind, dict[str, str]] = {
@@ -45,7 +48,11 @@ _OWN: dict[Kind, dict[str, str]] = {
         "reporting_limit": "RL, MRL, report limit, reporting detection limit",
         "limit_unit": "limit units, RL unit, RL units, reporting limit unit, "
         "reporting limit units, detection limit unit",
-        "retention_time": "RT, ret time",
+        "collected": "date collected, collection date, collected date, date sampled, sampled, "
+        "sample date, sampling date",
+        "quantitation_limit": "LOQ, LLOQ, PQL, EQL, LOR, limit of quantitation, "
+        "limit of quantification, quantification limit, limit of reporting",
+        "detection_limit": "MDL, LOD, method detection limit, limit of detection",
         "relative_retention_time": "RRT, relative RT",
         "dilution": "dilution factor, dil, DF",
         "method": "analytical method, analysis method, method name",
@@ -134,7 +141,7 @@ def match_headings(headings: Sequence[str], kind: Kind, mapped: Mapping[str, str
     match = Match(kind)
     for name, offers in ranked.items():
         best = [index for rank, index in offers if rank == min(offers)[0]]
-        if len(best) > 1:
+        if len(best) > 1 and name not in EVIDENCE_FIELDS:
             match.rivals[name] = best
         elif best:
             match.positions[name] = best[0]
