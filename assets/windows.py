@@ -12,7 +12,7 @@ from mlv.windows.further_matrices import (
     matrix_ipr_limits,
     review_further_matrices,
 )
-from mlv.windows.gross_results import review_evidence
+from mlv.windows.method_criteria import method_criteria
 from mlv.windows.pooled_tables import POOLED_TABLES
 from mlv.windows.qc_sets import QC_INPUT_COLUMNS
 from mlv.windows.review import review_windows
@@ -23,6 +23,8 @@ from schemas.criteria import (
     SIMULTANEOUS_FAILURE,
     WINDOW_EVIDENCE,
 )
+from schemas.detection import MDL_RESULTS
+from schemas.method_criteria import METHOD_CRITERIA
 from schemas.vocabulary import MATRIX_SPIKES
 
 
@@ -42,7 +44,11 @@ STEPS: list[Step] = [
         WINDOW_EVIDENCE,
         window_evidence,
         {"windows": ACCEPTANCE_WINDOWS, **WINDOW_DESIGN},
-        review_evidence,
+    ),
+    Calculation(
+        METHOD_CRITERIA,
+        method_criteria,
+        {"windows": ACCEPTANCE_WINDOWS, "detection_limits": MDL_RESULTS},
     ),
     Calculation(
         SIMULTANEOUS_FAILURE,

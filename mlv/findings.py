@@ -10,12 +10,13 @@ from schemas.findings import FINDINGS
 Severity = Literal["error", "warning", "info"]
 
 _MOST_ANALYTES_APART = 10
+_NAMES_SHOWN = 8
 _SUBJECT = ("lab", "matrix", "analyte", "source_file", "source_sheet", "source_row")
 
 
 def findings(
     rows: pl.DataFrame,
-    severity: Severity,
+    severity: Severity | pl.Expr,
     code: str,
     message: pl.Expr | str,
     remedy: pl.Expr | str | None = None,
@@ -25,7 +26,7 @@ def findings(
     if rows.is_empty():
         return FINDINGS.empty()
     given = {
-        "severity": pl.lit(severity),
+        "severity": severity if isinstance(severity, pl.Expr) else pl.lit(severity),
         "code": pl.lit(code),
         "message": message if isinstance(message, pl.Expr) else pl.lit(message),
         "remedy": remedy if isinstance(remedy, pl.Expr) else pl.lit(remedy),
@@ -33,6 +34,11 @@ def findings(
     }
     subject = [name for name in _SUBJECT if name in rows.columns and name not in given]
     return FINDINGS.pad(rows.with_columns(**given).select(*subject, *given))
+
+
+def warning_if(is_fault: pl.Expr) -> pl.Expr:
+    """The severity of what is a warning where this holds, and elsewhere only a note."""
+    return pl.when(is_fault).then(pl.lit("warning")).otherwise(pl.lit("info"))
 
 
 def finding(
@@ -67,6 +73,13 @@ def merge_analytes(found: pl.DataFrame) -> pl.DataFrame:
 
 def gather(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([FINDINGS.empty(), *parts])
+
+
+def listed(names: pl.Expr) -> pl.Expr:
+    """Joins names for a message, and cuts a long list short."""
+    more = names.list.len().cast(pl.Int64) - _NAMES_SHOWN
+    first = names.list.sort().list.head(_NAMES_SHOWN).list.join(", ")
+    return pl.when(more > 0).then(pl.format("{} and {} more", first, more)).otherwise(first)
 
 
 def shown(number: pl.Expr | str, figures: int = 4) -> pl.Expr:

@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from mlv.findings import listed
 from mlv.rounding import significant
-from mlv.windows.review import listed
 from pipelines.terminal import say, show_table
 from schemas.criteria import VERDICTS, WINDOW_TESTS
 

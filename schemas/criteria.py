@@ -123,6 +123,15 @@ ACCEPTANCE_WINDOWS = Table(
         text("source_table", "The table or tables that hold the data behind the window"),
         text("derived_from", "The basis that a final window was taken from", BASES[:3]),
         text("override_reason", "The reason in study.toml, where a final limit was set by hand"),
+        flag("for_medium", "Whether this window stands for its medium, as in Method_criteria"),
+        text("borrowed_from", "Whose final window this is, if the matrix has too few labs"),
+        flag("needs_review", "Whether a final window should be looked at before it is adopted"),
+        text("review_reasons", "Why"),
+        text("gross_lab", "The lab whose gross recoveries widen a final window by half or more"),
+        count("n_gross", "That lab's gross recoveries"),
+        number("gross_recovery_pct", "The furthest of them", "%"),
+        number("lower_without_lab", "The computed lower limit without that lab", ROW_UNIT),
+        number("upper_without_lab", "The computed upper limit without that lab", ROW_UNIT),
         text("note", "`detected` if that is the lower limit; else what a reader should know"),
     ),
     formula="Recovery: mean +/- t sc. RSD: sqrt(F) RSD. RPD: sqrt(2 F) RSD. Each row gives its own",
@@ -173,10 +182,10 @@ SIMULTANEOUS_FAILURE = Table(
         number("nominal_chance_pct", "From the rates that the windows are meant to have", "%"),
         number("left_out_chance_pct", "From the rates seen with each lab left out", "%"),
         number("target_chance_pct", "`simultaneous_failure_pct` in study.toml, else 5", "%"),
-        number("per_window_pct", "The rate for each window that would meet the target", "%"),
+        number("per_window_pct", "The target, shared out among the analytes", "%"),
     ),
     formula="chance = 1 - product(1 - rate), which takes analytes as independent and overstates "
-    "it where they fail together; per window = 1 - (1 - target)^(1 / windows)",
+    "it where they fail together; per window = 1 - (1 - target)^(1 / analytes)",
     citation=f"{_PROTOCOL}, section 9.3",
 )
 

@@ -52,7 +52,7 @@ def computed(settings=DEFAULT_SETTINGS, **inputs):
         offered = {"settings": settings, "catalogue": load_catalogue(settings.method)}
         for name, source in step.inputs.items():
             if isinstance(source, Rows):
-                offered[name] = source.narrow(tables[MEASUREMENTS.name].lazy()).collect()
+                offered[name] = _rows(source, tables[MEASUREMENTS.name])
             else:
                 offered[name] = tables.get(source.name, source.empty())
         frame = tables[step.table.name] = step.table.conform(_call(step.compute, offered))
@@ -60,6 +60,11 @@ def computed(settings=DEFAULT_SETTINGS, **inputs):
             raised = _call(step.review, offered | {"table": frame})
             found.append(raised.with_columns(table_name=pl.lit(step.table.name)))
     return tables | {"Findings": gather(found)}
+
+
+def _rows(source, measurements):
+    wanted = (pl.col(column).is_in(values) for column, values in source.where.items())
+    return measurements.filter(True, *wanted).select(source.columns or pl.all())
 
 
 def _call(function, offered):

@@ -98,7 +98,9 @@ def simultaneous_failure(case: Case) -> Working:
         for name, rate in (("nominal", "nominal_failure_pct"), ("left_out", "left_out_failing_pct"))
     ]
     equations.append(
-        case.equation("per_window_pct", "100 × (1 - (1 - {target_chance_pct}/100)^(1/{n_windows}))")
+        case.equation(
+            "per_window_pct", "100 × (1 - (1 - {target_chance_pct}/100)^(1/{n_analytes}))"
+        )
     )
     worst_first = windows.sort(
         "left_out_failing_pct", descending=True, nulls_last=True, maintain_order=True

@@ -13,10 +13,11 @@ from mlv.explain.sources import having, in_scope, measured, together
 from mlv.release.tables import release_catalogue
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from mlv.windows.batches import Batch
+from mlv.windows.borrowing import as_lent
 from mlv.windows.design import Design, design_windows
 from mlv.windows.qc_sets import RETENTION_TESTS, with_retention
 from schemas.calibration import ICAL_CALIBRATION
-from schemas.criteria import QC_SETS, WINDOW_KEY
+from schemas.criteria import ACCEPTANCE_WINDOWS, QC_SETS, WINDOW_KEY
 from schemas.detection import MDL_LAB_RESULTS
 from schemas.inputs import MEASUREMENTS
 from schemas.overview import LABORATORIES
@@ -41,11 +42,19 @@ class WindowData:
 
 def window_data(case: Case) -> WindowData:
     design = case.remembered("design", lambda: _design(case))
-    window = design.windows.filter(matching(case.key(*WINDOW_KEY)))
+    windows = as_lent(design.windows) if _borrows(case) else design.windows
+    window = windows.filter(matching(case.key(*WINDOW_KEY)))
     if window.is_empty():
         raise OtherLayoutError
     batch = Batch(design, window, case.settings)
     return WindowData(design, batch, design.with_values(batch.members["set"]))
+
+
+def _borrows(case: Case) -> bool:
+    if case.row.get("basis") != "final":
+        return False
+    stored = case.read(ACCEPTANCE_WINDOWS, **case.key(*ACCEPTANCE_WINDOWS.key))
+    return "borrowed_from" in stored.columns and stored["borrowed_from"].count() > 0
 
 
 def _design(case: Case) -> Design:

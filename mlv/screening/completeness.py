@@ -2,10 +2,9 @@
 
 import polars as pl
 
-from mlv.findings import findings
+from mlv.findings import findings, listed
 from mlv.stats.grouped import aggregated
 from mlv.stats.tier import LABS_FOR_TIER, study_tier
-from mlv.windows.review import listed
 from schemas.screening import COMPLETENESS
 from schemas.settings import DEFAULT_SETTINGS, Settings
 

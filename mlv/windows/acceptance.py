@@ -10,10 +10,12 @@ from mlv.catalogue import Catalogue
 from mlv.stats.grouped import Floats, to_series
 from mlv.stats.weights import every_lab
 from mlv.windows import notes
+from mlv.windows.adoption import with_review
 from mlv.windows.batches import Batch, batches
 from mlv.windows.design import Design, design_windows
 from mlv.windows.final import final_choices, with_overrides
 from mlv.windows.formulas import PROTOCOL_ALPHA, Limits
+from mlv.windows.gross_results import gross_results
 from mlv.windows.percentiles import TAIL
 from mlv.windows.pooled_qc import pool_remaining, pool_tests
 from mlv.windows.pooled_tables import read_statistics
@@ -35,9 +37,8 @@ def acceptance_windows(
         qc_sets, calibrations, detection_limits, laboratories, settings, catalogue
     )
     tables = pool_tests(qc_sets, calibrations, detection_limits)
-    return _windows(
-        design, tables | {POOLED_QC_RESULTS.name: pool_remaining(design, settings)}, settings
-    )
+    tables[POOLED_QC_RESULTS.name] = pool_remaining(design, settings)
+    return _windows(design, tables, detection_limits, settings)
 
 
 def pooled_qc_results(
@@ -73,11 +74,14 @@ def windows_from_tables(
     design = design_windows(
         qc_sets, calibrations, detection_limits, laboratories, settings, catalogue
     )
-    return _windows(design, pooled, settings)
+    return _windows(design, pooled, detection_limits, settings)
 
 
 def _windows(
-    design: Design, pooled: Mapping[str, pl.DataFrame], settings: Settings
+    design: Design,
+    pooled: Mapping[str, pl.DataFrame],
+    detection_limits: pl.DataFrame,
+    settings: Settings,
 ) -> pl.DataFrame:
     if design.windows.is_empty():
         return ACCEPTANCE_WINDOWS.empty()
@@ -87,10 +91,8 @@ def _windows(
         for batch in batches(design, design.windows, settings)
         for basis in batch.bases
     ).filter((pl.col("basis") != "satterthwaite") | (pl.col("n_labs") > 1))
-    rows = pl.concat(
-        [computed.filter(pl.col("form") != "by_hand"), _final(design, computed, settings)],
-        how="diagonal",
-    )
+    finals = with_review(_final(design, computed, settings), detection_limits, design.tier)
+    rows = pl.concat([computed.filter(pl.col("form") != "by_hand"), finals], how="diagonal")
     tiers = pl.when(n_labs=1).then(1).otherwise(design.tier)
     return ACCEPTANCE_WINDOWS.conform(notes.described(rows.with_columns(tier=tiers), settings))
 
@@ -119,14 +121,12 @@ def _rows(batch: Batch, basis: str, alpha: Floats | None = None) -> pl.DataFrame
 
 def _final(design: Design, computed: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     choices = final_choices(design.windows, computed, settings)
-    if settings.simultaneous_failure_pct is not None:
-        computed = pl.concat(
-            _rows(batch, basis, batch.column("alpha"))
-            for (basis,), chosen in choices.partition_by("derived_from", as_dict=True).items()
-            for batch in batches(design, chosen, settings)
-        )
-    rows = computed.join(
-        choices.select("window", basis="derived_from"), on=["window", "basis"], how="semi"
+    rows = pl.concat(
+        _rows(batch, basis, batch.column("alpha"))
+        for (basis,), chosen in choices.partition_by("derived_from", as_dict=True).items()
+        for batch in batches(design, chosen, settings)
     )
+    gross = gross_results(design, choices, rows, settings)
+    rows = rows.join(gross, on="window", how="left")
     derived_from = pl.when(pl.col("form") != "by_hand").then("basis")
     return with_overrides(rows.with_columns(derived_from=derived_from, basis=pl.lit("final")))

@@ -31,8 +31,10 @@ class Batch:
         self._design = design
         self._settings = settings
         self._pooled: dict[Weights, Statistics] = {}
-        rows = windows.select("window").with_row_index("row")
-        self.members = design.members.join(rows, on="window", maintain_order="left")
+        rows = windows.select("window", "source").with_row_index("row")
+        self.members = rows.join(
+            design.members.rename({"window": "source"}), on="source", maintain_order="left_right"
+        )
 
     @property
     def bases(self) -> tuple[str, ...]:
@@ -66,7 +68,7 @@ class Batch:
         return self._pooled[weights]
 
     def _stored(self, scale: str) -> Stored:
-        return Stored.of(self._design.stored[scale][self.windows["window"]])
+        return Stored.of(self._design.stored[scale][self.windows["source"]])
 
     def pooled_logs(self, weights: Weights) -> Pooled:
         """Pools ln(recovery). Where a recovery has no logarithm, the mean and SDs are NaN."""

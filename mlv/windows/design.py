@@ -12,6 +12,7 @@ from mlv.stats.grouped import integers, moments, rsd_pct
 from mlv.stats.mdl import CONFIDENCE
 from mlv.stats.scopes import per_matrix_and_medium
 from mlv.stats.tier import study_tier
+from mlv.windows.borrowing import with_lenders
 from mlv.windows.given import with_given_limits
 from mlv.windows.pooled_tables import with_pooled_rows
 from mlv.windows.sorted_values import SortedValues
@@ -24,7 +25,8 @@ from schemas.settings import Settings
 class Design:
     """A study's windows, and the sets of results that they are made from and tried on.
 
-    `windows` and `sets` number their rows in `window` and `set`.
+    `windows` and `sets` number their rows in `window` and `set`. A window's `source` is the window
+    whose results it is made from: itself, until `as_lent` points a final window elsewhere.
     `members` joins the two, for sets that have results. Its `slot` is the lab's place among the
     window's labs, in order of name. `value_lists` is too long to sort or filter with `sets`, whose
     `listed_at` points into it. `stored` holds each window's statistics from the pooled tables.
@@ -40,6 +42,11 @@ class Design:
     def with_values(self, sets: pl.Series) -> pl.DataFrame:
         rows = self.sets[sets]
         return rows.with_columns(self.value_lists.gather(rows["listed_at"]))
+
+    @property
+    def most_labs(self) -> int:
+        """The labs of the window that has most."""
+        return int(integers(self.members["slot"]).max(initial=0)) + 1
 
     @cached_property
     def values(self) -> SortedValues:
@@ -122,7 +129,10 @@ def design_windows(
         .sort("window", "lab", "set")
         .with_columns(slot=pl.col("lab").rle_id().over("window"))
     )
-    windows = with_pooled_rows(windows.drop("set"), members, sets)
+    windows = with_pooled_rows(windows.drop("set"), members, sets).with_columns(
+        source="window", n_errors=pl.lit(None, pl.Int64)
+    )
+    windows = with_lenders(windows, members, sets, int(laboratories["participates"].sum()))
     return Design(windows, sets, members, listed["values"], tier)
 
 

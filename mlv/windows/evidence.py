@@ -1,5 +1,7 @@
 """`Window_evidence`: how each window treats the study's own results, and how firm it is."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 import polars as pl
 
@@ -10,6 +12,7 @@ from mlv.windows.batches import Batch, batches
 from mlv.windows.design import Design, design_windows
 from mlv.windows.failing import least_failing, least_passing, non_detect_fails
 from mlv.windows.final import final_choices
+from mlv.windows.formulas import PROTOCOL_ALPHA
 from mlv.windows.published import published_limits
 from schemas.criteria import BASES, WINDOW_EVIDENCE, WINDOW_KEY
 from schemas.settings import DEFAULT_SETTINGS, Settings
@@ -37,14 +40,14 @@ def window_evidence(
     rows = windows.join(
         design.windows.select("window", *WINDOW_KEY), on=WINDOW_KEY, nulls_equal=True
     )
-    left_out = leaving_one_out(int(integers(design.members["slot"]).max(initial=0)) + 1)
+    left_out = leaving_one_out(design.most_labs)
     bootstrap = resampling(settings.bootstrap_resamples, settings.bootstrap_seed)
     without_labs, intervals = [], []
-    for batch in batches(design, final_choices(design.windows, windows, settings), settings):
-        without_labs += _without_each_lab(batch, left_out, settings)
+    for batch, bases in _work(design, final_choices(design.windows, windows, settings), settings):
+        without_labs += _without_each_lab(batch, bases, left_out)
         intervals += [
             batch.windows.select("window", *_intervals(*sides), basis=pl.lit(basis))
-            for basis, sides in _variants(batch, bootstrap, settings, coarse=True).items()
+            for basis, sides in _variants(batch, bases, bootstrap, coarse=True).items()
         ]
     without = pl.concat(without_labs)
     limits = rows.drop_nulls("upper").select(*_ID, "test", "metric", "lower", "upper")
@@ -59,8 +62,21 @@ def window_evidence(
     )
 
 
+def _work(
+    design: Design, choices: pl.DataFrame, settings: Settings
+) -> Iterator[tuple[Batch, Sequence[str]]]:
+    """Gives each batch with its bases. A borrowed final window has other results than the rest."""
+    borrows = pl.col("lender") != pl.col("window")
+    for batch in batches(design, choices.filter(~borrows), settings):
+        yield batch, (*batch.bases, "final")
+    for batch in batches(design, design.windows.filter(borrows), settings):
+        yield batch, batch.bases
+    for batch in batches(design, choices.filter(borrows), settings):
+        yield batch, ("final",)
+
+
 def _variants(
-    batch: Batch, weights: Weights, settings: Settings, *, coarse: bool
+    batch: Batch, bases: Sequence[str], weights: Weights, *, coarse: bool
 ) -> dict[str, tuple[Floats, Floats]]:
     """Computes each basis's lower and upper limits under these weights. Zero is `detected`."""
     exists = np.where(batch.pooled(weights).n_labs > 0, 0, np.nan)
@@ -68,24 +84,24 @@ def _variants(
 
     def sides(basis: str, alpha: Floats | None = None) -> tuple[Floats, Floats]:
         limits = batch.limits(basis, weights, alpha, coarse=coarse)
-        return np.maximum(limits.lower, floor) + exists, limits.upper + exists
+        lower, upper = np.maximum(limits.lower, floor) + exists, limits.upper + exists
+        return np.broadcast_to(lower, upper.shape), upper
 
-    found = {basis: sides(basis) for basis in batch.bases}
-    lower, upper = (side.copy() for side in found["protocol"])
+    found = {basis: sides(basis) for basis in bases if basis != "final"}
+    if "final" not in bases:
+        return found
+    lower, upper = batch.column("set_lower") + exists, batch.column("set_upper") + exists
+    alpha = batch.column("alpha")
     for basis in batch.windows["derived_from"].unique():
-        rows = (batch.windows["derived_from"] == basis).to_numpy()
-        widened = settings.simultaneous_failure_pct is not None
-        chosen = sides(basis, batch.column("alpha")) if widened else found[basis]
-        lower[rows], upper[rows] = chosen[0][rows], chosen[1][rows]
-    set_lower, set_upper = batch.column("set_lower"), batch.column("set_upper")
-    found["final"] = (
-        np.where(np.isnan(set_lower), lower, set_lower + exists),
-        np.where(np.isnan(set_upper), upper, set_upper + exists),
-    )
-    return found
+        is_known = basis in found and (alpha == PROTOCOL_ALPHA).all()
+        low, high = found[basis] if is_known else sides(basis, alpha)
+        rows = (batch.windows["derived_from"] == basis).to_numpy()[:, None]
+        lower = np.where(rows & np.isnan(lower), low, lower)
+        upper = np.where(rows & np.isnan(upper), high, upper)
+    return found | {"final": (lower, upper)}
 
 
-def _without_each_lab(batch: Batch, left_out: Weights, settings: Settings) -> list[pl.DataFrame]:
+def _without_each_lab(batch: Batch, bases: Sequence[str], left_out: Weights) -> list[pl.DataFrame]:
     """Makes each window again, on each basis, without each of its labs in turn."""
     labs = batch.members.select("window", "lab", "row", "slot").unique()
     cell = integers(labs["row"]), integers(labs["slot"])
@@ -98,7 +114,7 @@ def _without_each_lab(batch: Batch, left_out: Weights, settings: Settings) -> li
             lower_without=to_series(lower[cell]),
             upper_without=to_series(upper[cell]),
         )
-        for basis, (lower, upper) in _variants(batch, left_out, settings, coarse=False).items()
+        for basis, (lower, upper) in _variants(batch, bases, left_out, coarse=False).items()
     ]
 
 

@@ -3,6 +3,7 @@
 import polars as pl
 
 from mlv.errors import StudyError
+from mlv.windows.borrowing import as_lent
 from mlv.windows.forms import FORMS
 from mlv.windows.formulas import PROTOCOL_ALPHA
 from schemas.criteria import WINDOW_KEY
@@ -12,29 +13,33 @@ from schemas.settings import Settings
 FAMILY = ("test", "matrix")
 
 
-def rate_for_each(overall: pl.Expr, n_windows: pl.Expr) -> pl.Expr:
-    """Computes Sidak's 1 - (1 - overall)^(1/k), the rate for each of k windows met at once."""
-    return 1 - (1 - overall) ** (1 / n_windows)
+def rate_for_each(overall: pl.Expr, n_analytes: pl.Expr) -> pl.Expr:
+    """Computes Sidak's 1 - (1 - overall)^(1/k), the rate for each of k analytes tested at once."""
+    return 1 - (1 - overall) ** (1 / n_analytes)
 
 
 def final_choices(
     windows: pl.DataFrame, computed: pl.DataFrame, settings: Settings
 ) -> pl.DataFrame:
-    """Adds the basis (`derived_from`) and `alpha` of the final limits to a design's `windows`."""
+    """Adds the basis (`derived_from`) and `alpha` of the final limits to a design's `windows`.
+
+    A matrix with too few labs is pointed at its medium's results.
+    """
 
     def has_limits(basis: str) -> pl.Expr:
         found = computed.filter(pl.col("upper").is_not_null(), basis=basis).select(WINDOW_KEY)
         matched = windows.join(found, on=WINDOW_KEY, how="semi", nulls_equal=True)
-        return pl.col("window").is_in(matched["window"].implode())
+        return pl.col("source").is_in(matched["window"].implode())
 
     chosen = has_limits(settings.basis)
     alpha = pl.lit(PROTOCOL_ALPHA)
     if settings.simultaneous_failure_pct is not None:
         with_rate = pl.col("form").is_in([name for name, form in FORMS.items() if form.has_rate])
-        counted = (with_rate & (chosen | has_limits("protocol"))).sum().over(FAMILY)
+        is_counted = with_rate & (chosen | has_limits("protocol"))
+        counted = pl.col("analyte").filter(is_counted).n_unique().over(FAMILY)
         overall = pl.lit(settings.simultaneous_failure_pct / 100)
-        alpha = rate_for_each(overall, counted.clip(lower_bound=1))
-    return windows.with_columns(
+        alpha = rate_for_each(overall, counted.clip(lower_bound=1)).gather("source")
+    return as_lent(windows).with_columns(
         derived_from=pl.when(chosen).then(pl.lit(settings.basis)).otherwise(pl.lit("protocol")),
         alpha=alpha,
     )

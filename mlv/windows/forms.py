@@ -75,6 +75,8 @@ FORMS = {
     "by_hand": Form(None, "as given in study.toml", has_rate=False),
 }
 
+RECOVERY_FORMS = [name for name, form in FORMS.items() if form.pools_recoveries]
+
 SATTERTHWAITE_DF = "df = spread^4 / (A^2 / (m - 1) + B^2 / (results - m)), A and B its two terms"
 PERCENTILE_WORDING = (
     "the 1st and 99th percentiles (raw_lower, raw_upper), outward to multiples of 5, and no "

@@ -2,12 +2,11 @@
 
 import polars as pl
 
-from mlv.findings import findings
+from mlv.findings import findings, listed
 from mlv.stats.lab_recovery import recoveries_by_test
 from mlv.stats.scopes import IS_NON_DETECT, per_matrix
 from mlv.windows.failing import least_failing, least_passing
 from mlv.windows.pairs import duplicate_pairs
-from mlv.windows.review import listed
 from schemas.criteria import FURTHER_MATRICES
 
 

@@ -1,75 +1,112 @@
-"""Finds the windows that owe their width to a gross result."""
+"""Finds the final windows that owe their width to a gross result."""
 
+import numpy as np
 import polars as pl
 
-from mlv.findings import findings, shown
-from mlv.windows.review import listed
-from schemas.criteria import DETECTED
-from schemas.vocabulary import SHARED_MATRIX_SEPARATOR
+from mlv.stats.grouped import integers, to_series
+from mlv.stats.weights import Weights, leaving_one_out
+from mlv.windows import formulas
+from mlv.windows.batches import Batch, batches
+from mlv.windows.design import Design
+from mlv.windows.forms import RECOVERY_FORMS
+from schemas.settings import Settings
 
-_WIDENING = 1.5
-_RESULT = ["test", "analyte", "lab", "medium"]
+WIDENING = 1.5
+HALF_WIDTHS = 3
+LEAST_DISTANCE_PCT = 20
+
+_PLACE = ["test", "matrix", "analyte"]
+_FOUND = pl.Schema(
+    {
+        "window": pl.UInt32(),
+        "gross_lab": pl.String(),
+        "n_gross": pl.Int64(),
+        "gross_recovery_pct": pl.Float64(),
+        "lower_without_lab": pl.Float64(),
+        "upper_without_lab": pl.Float64(),
+    }
+)
 
 
-def review_evidence(table: pl.DataFrame, qc_sets: pl.DataFrame) -> pl.DataFrame:
-    """Finds each final recovery window that one lab makes half as wide again, where a result of
-    that lab lies outside the other labs' window by more than its whole width."""
-    lower, upper = pl.col("lower").fill_null(0), pl.col("upper")
-    low, high = pl.col("lower_without"), pl.col("upper_without")
-    widened = (
-        # A CCV window is made from the calibrations, so no CCV result can widen it.
-        table.filter(pl.col("test") != "CCV", basis="final", metric="recovery")
+def gross_results(
+    design: Design, choices: pl.DataFrame, finals: pl.DataFrame, settings: Settings
+) -> pl.DataFrame:
+    """Finds each final `window` that a lab with a gross recovery makes half as wide again.
+
+    `choices` is from `final_choices`, and `finals` holds the limits before any override.
+    """
+    recoveries = choices.filter(pl.col("form").is_in(RECOVERY_FORMS))
+    if recoveries.is_empty():
+        return _FOUND.to_frame()
+    left_out = leaving_one_out(design.most_labs)
+    gross = _gross_recoveries(design, Batch(design, recoveries, settings), left_out)
+    if gross.is_empty():
+        return _FOUND.to_frame()
+    # The limit on precision is made from the same results as that on recovery.
+    suspects = choices.join(gross, on=_PLACE, how="semi")
+    without = pl.concat(
+        _without_each_lab(batch, str(basis), left_out)
+        for (basis,), chosen in suspects.partition_by("derived_from", as_dict=True).items()
+        for batch in batches(design, chosen, settings)
+    )
+
+    def width(lower: str, upper: str) -> pl.Expr:
+        return pl.col(upper) - pl.col(lower).fill_null(0).clip(lower_bound=0)
+
+    widening = width("lower", "upper") / width("lower_without_lab", "upper_without_lab")
+    return (
+        without.join(gross, on=[*_PLACE, "lab"])
+        .join(finals.select("window", "lower", "upper"), on="window")
+        .filter(widening >= WIDENING)
+        .sort(-widening, "lab")
+        .unique("window", keep="first")
+        .rename({"lab": "gross_lab"})
+        .select(_FOUND.names())
+        .cast(_FOUND)
+    )
+
+
+@np.errstate(all="ignore")
+def _gross_recoveries(design: Design, batch: Batch, left_out: Weights) -> pl.DataFrame:
+    """Finds the recoveries that lie over three half-widths from the mean of the other labs.
+
+    The half-width is that of their window for one result. A few labs may agree closely by chance,
+    so it is taken as no less than its median over the test's analytes.
+    """
+    rule = formulas.Rule(np.full((1, 1), formulas.PROTOCOL_ALPHA))
+    others = formulas.matrix_recovery(batch.pooled(left_out), rule)
+    cell = integers(batch.members["row"]), integers(batch.members["slot"])
+    half, centre = pl.col("half"), pl.col("centre")
+    usual = half.median().over("test", "matrix", "role", "lab")
+    reach = HALF_WIDTHS * pl.when(half.is_not_null()).then(pl.max_horizontal(half, usual))
+    sets = (
+        batch.members.select("set", "lab")
+        .hstack(batch.windows.select(*_PLACE, "role")[batch.members["row"]])
         .with_columns(
-            lab="influential_lab",
-            lower_without=lower + pl.col("lower_shift"),
-            upper_without=upper + pl.col("upper_shift"),
+            centre=to_series(others.centre[cell]),
+            half=to_series((others.upper - others.centre)[cell]),
         )
-        .with_columns(widening=(upper - lower) / (high - low))
-        .filter(pl.col("widening") >= _WIDENING)
+        .with_columns(reach=reach.clip(lower_bound=LEAST_DISTANCE_PCT))
     )
-    sets = qc_sets.filter(metric="recovery").join(widened, on=_RESULT, how="semi")
-    results = sets.select(*_RESULT, found_in="matrix", value="values")
-    matrix, value = pl.col("matrix"), pl.col("value")
-    gross = (
-        widened.join(results.explode("value"), on=_RESULT)
-        .with_columns(excess=pl.max_horizontal(value - high, low - value))
-        .filter(
-            pl.col("excess") > high - low,
-            (matrix == pl.col("medium"))
-            | matrix.is_in(pl.col("found_in").str.split(SHARED_MATRIX_SEPARATOR)),
-        )
-    )
-    # One result widens the windows of its matrix and its medium. The worst speaks for them all.
-    worst = (
-        gross.sort("widening", "matrix", "excess", "value", descending=True)
-        .group_by(_RESULT)
-        .agg(pl.all().first(), places=matrix.unique(), n_gross=(matrix == matrix.first()).sum())
+    lowest, highest = design.values.ends(integers(sets["set"]))
+    furthest = pl.max_horizontal(centre - pl.Series(lowest), pl.Series(highest) - centre)
+    sets = sets.filter(furthest > pl.col("reach"))
+    distance = (pl.col("values") - centre).abs()
+    return (
+        sets.with_columns(design.with_values(sets["set"])["values"])
+        .explode("values")
+        .filter(distance > pl.col("reach"))
+        .sort(distance, "values")
+        .group_by(*_PLACE, "lab")
+        .agg(n_gross=pl.len(), gross_recovery_pct=pl.col("values").last())
     )
 
-    def span(start: pl.Expr, end: pl.Expr) -> pl.Expr:
-        begins = pl.when(start > 0).then(shown(start, 3)).otherwise(pl.lit(DETECTED))
-        return pl.format("{} to {}%", begins, shown(end, 3))
 
-    n_gross = pl.col("n_gross")
-    return findings(
-        worst,
-        "warning",
-        "window_widened_by_gross_result",
-        pl.format(
-            "The final {} window in {} is {}, and would be {} without this lab, which has {} {}%."
-            "{}",
-            "test",
-            matrix,
-            span(lower, upper),
-            span(low, high),
-            pl.when(n_gross == 1)
-            .then(pl.lit("one gross recovery, of"))
-            .otherwise(pl.format("{} gross recoveries, the furthest at", n_gross)),
-            shown(value),
-            pl.when(pl.col("places").list.len() > 1)
-            .then(pl.format(" This holds for the windows of {}.", listed(pl.col("places"))))
-            .otherwise(pl.lit("")),
-        ),
-        "Ask the lab to check it before the window, or this test's limit on precision, is adopted. "
-        "With a known cause, remove it with [[exclude]].",
+def _without_each_lab(batch: Batch, basis: str, left_out: Weights) -> pl.DataFrame:
+    limits = batch.limits(basis, left_out, batch.column("alpha"))
+    labs = batch.members.select("window", "lab", "row", "slot").unique()
+    cell = integers(labs["row"]), integers(labs["slot"])
+    return labs.hstack(batch.windows.select(_PLACE)[labs["row"]]).with_columns(
+        lower_without_lab=to_series(np.broadcast_to(limits.lower, limits.upper.shape)[cell]),
+        upper_without_lab=to_series(limits.upper[cell]),
     )

@@ -81,6 +81,13 @@ def _note(settings: Settings) -> pl.Expr:
     rate = pl.col("nominal_failure_pct")
     remarks = [
         (
+            is_final,
+            pl.format(
+                "Too few labs stand behind this matrix, so it takes the window of {}.",
+                "borrowed_from",
+            ),
+        ),
+        (
             is_final & _BASIS.ne(settings.basis) & (pl.col("form") != "by_hand"),
             pl.lit(f"There is no {settings.basis} window, so the protocol's serves."),
         ),

@@ -12,7 +12,7 @@ from mlv.stats.scopes import per_matrix_and_medium
 from mlv.stats.weights import every_lab
 from mlv.windows.batches import Batch
 from mlv.windows.design import Design
-from mlv.windows.forms import FORMS
+from mlv.windows.forms import RECOVERY_FORMS
 from mlv.windows.pooled_tables import TABLE_OF_TEST
 from schemas.criteria import POOLED_QC_RESULTS, WINDOW_KEY
 from schemas.qc_tests import RECOVERY_TESTS
@@ -27,8 +27,7 @@ def pool_remaining(design: Design, settings: Settings) -> pl.DataFrame:
     windows = design.windows.drop_nulls("pooled_table")
     wanted = {"linear": windows.filter(pooled_table=POOLED_QC_RESULTS.name)}
     if settings.negative_lower_limit == "log":
-        forms = [name for name, form in FORMS.items() if form.pools_recoveries]
-        wanted["log"] = windows.filter(pl.col("form").is_in(forms))
+        wanted["log"] = windows.filter(pl.col("form").is_in(RECOVERY_FORMS))
     parts = [POOLED_QC_RESULTS.empty()]
     for scale, rows in wanted.items():
         if rows.is_empty():

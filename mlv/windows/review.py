@@ -3,14 +3,14 @@
 import polars as pl
 
 from mlv.catalogue import Catalogue
-from mlv.findings import finding, findings, gather, shown
+from mlv.findings import finding, findings, gather, listed, shown, warning_if
 from mlv.stats.tier import LABS_FOR_TIER, study_tier
+from mlv.windows.adoption_review import review_adoption
 from mlv.windows.given import analyte_meant, matching
 from mlv.windows.notes import NO_WINDOW, no_window_code
-from schemas.criteria import DETECTED
+from schemas.criteria import DETECTED, WINDOW_KEY
 from schemas.settings import Settings
 
-_NAMES_SHOWN = 8
 _RETENTION_SD_RATIO = 3
 
 
@@ -21,11 +21,13 @@ def review_windows(
     laboratories: pl.DataFrame,
     settings: Settings,
     catalogue: Catalogue,
+    detection_limits: pl.DataFrame,
 ) -> pl.DataFrame:
     protocol, final = table.filter(basis="protocol"), table.filter(basis="final")
     return gather(
         [
-            _too_few_labs(protocol, study_tier(laboratories, settings)),
+            review_adoption(final, detection_limits),
+            _too_few_labs(final, study_tier(laboratories, settings)),
             _without_limits(table),
             _log_impossible(final, settings),
             _too_few_points(protocol, calibrations),
@@ -34,13 +36,6 @@ def review_windows(
             *_unused_settings(final, settings, catalogue),
         ]
     )
-
-
-def listed(names: pl.Expr) -> pl.Expr:
-    """Joins names for a message, and cuts a long list short."""
-    more = names.list.len().cast(pl.Int64) - _NAMES_SHOWN
-    first = names.list.sort().list.head(_NAMES_SHOWN).list.join(", ")
-    return pl.when(more > 0).then(pl.format("{} and {} more", first, more)).otherwise(first)
 
 
 def _by_cause(rows: pl.DataFrame, *cause: str) -> pl.DataFrame:
@@ -56,10 +51,10 @@ def _by_cause(rows: pl.DataFrame, *cause: str) -> pl.DataFrame:
     )
 
 
-def _too_few_labs(protocol: pl.DataFrame, tier: int) -> pl.DataFrame:
+def _too_few_labs(final: pl.DataFrame, tier: int) -> pl.DataFrame:
     n_labs, needed = pl.col("n_labs"), LABS_FOR_TIER[tier]
     # CCV windows rest on the calibrations, which have their finding.
-    short = protocol.filter(n_labs.is_between(1, needed - 1), pl.col("test") != "CCV")
+    short = final.filter("for_medium", n_labs.is_between(1, needed - 1), pl.col("test") != "CCV")
     one_lab = pl.when(n_labs == 1).then(pl.lit(" They take the tier 1 form.")).otherwise(pl.lit(""))
     return findings(
         _by_cause(short, "n_labs"),
@@ -77,18 +72,21 @@ def _too_few_labs(protocol: pl.DataFrame, tier: int) -> pl.DataFrame:
 
 
 def _without_limits(table: pl.DataFrame) -> pl.DataFrame:
-    lacking = table.filter(pl.col("basis") != "final").with_columns(code=no_window_code())
+    """Says why windows are empty. That is a fault only where it leaves no final window."""
+    is_final = pl.col("basis") == "final"
+    is_fault = (is_final & pl.col("upper").is_null()).any().over(WINDOW_KEY)
+    lacking = table.with_columns(code=no_window_code(), is_fault=is_fault).filter(~is_final)
     lacking = lacking.drop_nulls("code").with_columns(
         bases=pl.col("basis")
         .sort()
         .str.join(", ")
         .over("test", "metric", "matrix", "analyte", "code")
     )
-    causes = _by_cause(lacking, "metric", "bases", "code")
+    causes = _by_cause(lacking, "metric", "bases", "code", "is_fault")
     return gather(
         findings(
             causes.filter(code=code),
-            "warning",
+            warning_if(pl.col("is_fault")),
             code,
             pl.format(
                 f"No {{}} {{}} window ({{}}) for {{}}: {why}.",
@@ -107,7 +105,7 @@ def _log_impossible(final: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     kept = final.filter(
         pl.lit(settings.negative_lower_limit == "log"),
         pl.col("override_reason").is_null(),
-        pl.col("derived_from") != "percentile",
+        pl.col("derived_from").is_in(["protocol", "satterthwaite"]),
         pl.col("test") != "CCV",
         note=DETECTED,
     )

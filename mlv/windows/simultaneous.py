@@ -39,6 +39,6 @@ def simultaneous_failure(
                 for name in _RATES
             ),
             target_chance_pct=target,
-            per_window_pct=100 * rate_for_each(pl.lit(target / 100), pl.col("n_windows")),
+            per_window_pct=100 * rate_for_each(pl.lit(target / 100), pl.col("n_analytes")),
         )
     )

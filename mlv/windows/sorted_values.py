@@ -39,6 +39,11 @@ class SortedValues:
             counts = np.where(is_below & (tried <= sizes), tried, counts)
         return counts
 
+    def ends(self, sets: Integers) -> tuple[Floats, Floats]:
+        """Gives the lowest and highest value of each set, which must have some."""
+        starts = self.starts[sets]
+        return self.values[starts], self.values[starts + self.sizes[sets] - 1]
+
     def joined(self, sets: Integers) -> Floats:
         spans = zip(self.starts[sets].tolist(), self.sizes[sets].tolist(), strict=True)
         return np.concatenate([self.values[start : start + size] for start, size in spans])

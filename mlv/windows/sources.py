@@ -6,12 +6,16 @@ and `note`.
 
 import polars as pl
 
-from mlv.stats.scopes import per_matrix, per_matrix_and_medium
+from mlv.stats.scopes import per_matrix, per_matrix_and_medium, per_medium
 from schemas.criteria import WINDOW_KEY
 from schemas.qc_tests import CONTROL_SAMPLES, QC_TESTS, QcTest
 from schemas.settings import Settings
 
 MATRIX_IPR_NOTE = "From the IPR in a sample matrix."
+POOLED_SOURCE = "IPR_results + OPR_results"
+FEWEST_LABS_FOR_MATRIX = 3
+# A lab with this many OPR results has as good a measure of their spread as its IPR gives.
+_OPRS_TO_STAND_ALONE = 4
 
 _IN_MEDIUM = ["medium", "analyte"]
 _IN_MATRIX = ["matrix", "analyte"]
@@ -75,7 +79,8 @@ def _places(*rows: pl.DataFrame) -> pl.DataFrame:
 def _initial_and_ongoing(recoveries: pl.DataFrame, settings: Settings) -> list[pl.DataFrame]:
     """Chooses the results of the IPR and OPR windows, as `ipr_opr` says.
 
-    The protocol pools four IPR results and one OPR a lab. At tier 1 the IPR stands alone.
+    The protocol pools them, and so does `auto` unless more than half of the labs have four OPR
+    results or more. With one lab the IPR stands alone.
     """
     every_ipr, opr = recoveries.filter(test="IPR"), recoveries.filter(test="OPR")
     ipr = every_ipr.filter(~pl.col("matrix_ipr"))
@@ -85,13 +90,17 @@ def _initial_and_ongoing(recoveries: pl.DataFrame, settings: Settings) -> list[p
         .group_by(*_IN_MEDIUM, "lab")
         .agg(pl.col("n_results").filter(test=t).sum().alias(t) for t in ("IPR", "OPR"))
         .group_by(_IN_MEDIUM)
-        .agg(pl.col("IPR", "OPR").max(), n_labs=pl.len())
+        .agg(
+            pl.col("IPR", "OPR").max(),
+            n_labs=pl.len(),
+            n_with_many=(pl.col("OPR") >= _OPRS_TO_STAND_ALONE).sum(),
+        )
         .filter(pl.col("IPR") > 0, pl.lit(settings.ipr_opr != "separate"))
     )
     automatic = pl.lit(settings.ipr_opr == "auto")
     alone = (pl.col("OPR") == 0) | (automatic & (pl.col("n_labs") == 1) & (pl.col("IPR") > 1))
     from_ipr = usage.filter(alone)
-    pooled = usage.filter(~alone, ~automatic | (pl.col("OPR") == 1))
+    pooled = usage.filter(~alone, ~automatic | (2 * pl.col("n_with_many") <= pl.col("n_labs")))
 
     def of(rows: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:
         return rows.join(groups, on=_IN_MEDIUM, how="semi")
@@ -109,10 +118,10 @@ def _initial_and_ongoing(recoveries: pl.DataFrame, settings: Settings) -> list[p
     def ongoing(rows: pl.DataFrame, table: str, note: str) -> pl.DataFrame:
         return _link(rows, "OPR", "recovery", "ongoing_recovery", table, note)
 
-    together = ("IPR_results + OPR_results", "IPR and OPR results are pooled.")
+    together = (POOLED_SOURCE, "IPR and OPR results are pooled.")
     ipr_alone = ("IPR_results", "From the IPR results alone.")
     lent = _nearest(_places(ipr, opr), ipr, _IN_MEDIUM)
-    reference = per_matrix(ipr)
+    reference = pl.concat([per_matrix(ipr), per_medium(of(ipr, _scattered(ipr)))])
     in_sample = per_matrix(every_ipr.filter("matrix_ipr")).join(reference, on=_PLACE, how="anti")
     own_opr = opr.join(pl.concat([pooled, from_ipr]), on=_IN_MEDIUM, how="anti")
     return [
@@ -124,6 +133,13 @@ def _initial_and_ongoing(recoveries: pl.DataFrame, settings: Settings) -> list[p
         ongoing(of(lent, from_ipr.filter(pl.col("OPR") > 0)), "IPR_results", _OPR_UNUSED),
         ongoing(per_matrix_and_medium(own_opr), "OPR_results", "From the OPR results alone."),
     ]
+
+
+def _scattered(ipr: pl.DataFrame) -> pl.DataFrame:
+    """Finds where labs made their IPRs in different matrices, which leaves some matrix too few."""
+    n_labs = pl.col("lab").n_unique()
+    enough = n_labs.over(_IN_MEDIUM).clip(upper_bound=FEWEST_LABS_FOR_MATRIX)
+    return per_matrix(ipr).filter(n_labs.over(_IN_MATRIX) < enough)
 
 
 def _matrix_spikes(recoveries: pl.DataFrame, tier: int) -> list[pl.DataFrame]:

@@ -94,7 +94,7 @@ class CriteriaSettings(Section):
     ipr_opr: Literal["auto", "pooled", "separate"] = Field(
         "auto",
         description="Whether IPR and OPR results are pooled for their windows. `auto` pools "
-        "where no lab has two OPR results of the analyte in the medium",
+        "them unless more than half of the labs have four OPR results of the analyte in the medium",
     )
     negative_lower_limit: Literal["detected", "log"] = Field(
         "detected", description="The remedy for a lower limit of recovery that is not above zero"

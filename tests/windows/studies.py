@@ -70,7 +70,13 @@ class Study:
     @cached_property
     def findings(self):
         return review_windows(
-            self.windows, self.sets, self.calibrations, self.labs, self.settings, self.catalogue
+            self.windows,
+            self.sets,
+            self.calibrations,
+            self.labs,
+            self.settings,
+            self.catalogue,
+            self.mdl,
         )
 
     def window(self, test, metric="recovery", **where):

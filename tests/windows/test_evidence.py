@@ -12,7 +12,6 @@ from pytest import approx
 from scipy import stats
 
 from mlv.stats.weights import resampling
-from mlv.windows.gross_results import review_evidence
 from mlv.windows.percentiles import Recoveries, outward
 from mlv.windows.published import published_limits
 from mlv.windows.sorted_values import SortedValues
@@ -166,7 +165,7 @@ def test_a_window_that_one_gross_result_widens_draws_one_finding():
     sound = by_lab("MS", labs, matrix="WW", analyte="PFOS")
     labs[4, 0] = 950
     study = Study(sound, by_lab("MS", labs, matrix="WW"))
-    (found,) = review_evidence(study.evidence, study.sets).to_dicts()
+    (found,) = study.findings.filter(code="window_widened_by_gross_result").to_dicts()
     others = np.delete(labs, 4, axis=0)
     sc = np.sqrt(9 / 8 * others.mean(axis=1).var(ddof=1) + others.var(axis=1, ddof=1).mean() / 2)
     low, high = others.mean() + np.array([-1, 1]) * stats.t.ppf(0.975, 10) * sc

@@ -122,8 +122,9 @@ def test_a_window_from_its_own_table_agrees_with_that_table(test, sample_type, r
     [
         (0, "auto", 12, 12),
         (1, "auto", 15, 15),
-        (2, "auto", 12, 6),
-        (2, "pooled", 18, 18),
+        (3, "auto", 21, 21),
+        (4, "auto", 12, 12),
+        (4, "pooled", 24, 24),
         (1, "separate", 12, 3),
     ],
 )
@@ -201,7 +202,7 @@ def test_fewer_labs_than_the_tier_asks():
     assert study.window("LLOPR", analyte="PFOS")["tier"] == 3
     alone = study.window("LLOPR", analyte="PFBA")
     assert (alone["tier"], round(alone["multiplier"], 1)) == (1, 6.0)
-    found = study.findings.filter(code="too_few_labs", matrix="RW").sort("analyte")
+    found = study.findings.filter(code="too_few_labs", matrix="aqueous").sort("analyte")
     assert found["analyte"].to_list() == [None, "PFBA"]
     assert "PFOA, PFOS rest on 8" in found["message"][0]
 
@@ -283,7 +284,7 @@ def test_both_remedies_for_a_negative_lower_limit():
 def test_a_recovery_with_no_logarithm_leaves_detected():
     study = Study(by_lab("LLOPR", WIDE - 10), negative_lower_limit="log")
     assert study.window("LLOPR")["note"] == "detected"
-    assert set(study.findings["code"]) == {"log_window_impossible"}
+    assert set(study.findings["code"]) == {"log_window_impossible", "limits_too_wide"}
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,13 @@ from mlv.screening.completeness import completeness, review_completeness
 from mlv.screening.outliers import outlier_flags, review_outliers
 from mlv.screening.precision import interlab_precision, replicates_by_lab, review_precision
 from mlv.stats.lab_recovery import recovery_by_lab
+from mlv.stats.mdl import pool_mdl
 from mlv.windows.further_matrices import further_matrices, review_further_matrices
+from mlv.windows.method_criteria import method_criteria
+from mlv.windows.notes import NO_WINDOW
 from mlv.windows.simultaneous import simultaneous_failure
 from schemas import criteria, screening
+from schemas.method_criteria import METHOD_CRITERIA
 from schemas.vocabulary import SAMPLE_TYPES
 from tests.windows.studies import Study, curves
 
@@ -64,6 +68,7 @@ def test_scraps(seed):
     tables = {
         criteria.QC_SETS: study.sets,
         criteria.ACCEPTANCE_WINDOWS: windows,
+        METHOD_CRITERIA: method_criteria(windows, pool_mdl(study.mdl)),
         criteria.WINDOW_EVIDENCE: study.evidence,
         criteria.SIMULTANEOUS_FAILURE: simultaneous_failure(windows, study.evidence),
         criteria.FURTHER_MATRICES: further_matrices(data, windows),
@@ -86,4 +91,4 @@ def test_scraps(seed):
     assert not pl.concat(found)["message"].has_nulls()
     empty = windows.filter(pl.col("upper").is_null())
     assert empty["note"].str.starts_with("No window").all(ignore_nulls=False)
-    assert empty.is_empty() != study.findings["code"].str.starts_with("window_").any()
+    assert empty.is_empty() != study.findings["code"].is_in(list(NO_WINDOW)).any()
