@@ -19,8 +19,8 @@ from mlv.report.feedback import write_feedback
 from mlv.report.figures.store import FIGURE_SETS, render
 from mlv.report.html import vega_script, write_html
 from mlv.report.narrative import read_narrative
-from mlv.report.pdf.calculations import example_calculations
-from mlv.report.pdf.document import write_pdfs
+from mlv.report.sections.calculations import example_calculations
+from mlv.report.sections.document import write_pdfs
 from mlv.report.tables import StudyTables
 from mlv.study import Study
 from mlv.workbook import write_workbook

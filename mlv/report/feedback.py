@@ -10,8 +10,8 @@ from mlv.report.anonymity import hider_of_other_labs
 from mlv.report.blocks import Grid, grid
 from mlv.report.contents import Contents
 from mlv.report.pages import render_page
-from mlv.report.pdf.results import RESULT_TABLES
-from mlv.report.pdf.study import rows_left_out
+from mlv.report.sections.results import RESULT_TABLES
+from mlv.report.sections.study import rows_left_out
 from mlv.report.tables import StudyTables, split, widest_scope
 from mlv.report.text import TEST_NAMES, lab_file_names, lab_in_prose, visible, window_text
 from mlv.stats.grouped import moments

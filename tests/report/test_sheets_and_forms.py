@@ -9,10 +9,10 @@ import pytest
 
 from mlv.report import overview
 from mlv.report.feedback import write_feedback
-from mlv.report.pdf.calculations import chosen_examples
-from mlv.report.pdf.criteria import window_grids
-from mlv.report.pdf.forms import forms
-from mlv.report.pdf.results import screen_grids
+from mlv.report.sections.calculations import chosen_examples
+from mlv.report.sections.criteria import window_grids
+from mlv.report.sections.forms import forms
+from mlv.report.sections.results import screen_grids
 from tests.frames import measurements, rows
 from tests.report.inline import tables_of
 

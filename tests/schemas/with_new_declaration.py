@@ -8,7 +8,7 @@ import mlv
 from mlv.explain import explain
 from mlv.judging.check import Standard
 from mlv.report.figures import recovery, windows
-from mlv.report.pdf.results import RESULT_TABLES
+from mlv.report.sections.results import RESULT_TABLES
 from tests.releases import computed, release_of
 from tests.report.inline import tables_of
 

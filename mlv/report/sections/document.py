@@ -10,8 +10,8 @@ from mlv.release import Release
 from mlv.report import overview
 from mlv.report.blocks import Block, Formula, Grid, Heading, Markdown, Paragraph, Picture
 from mlv.report.contents import Contents
-from mlv.report.pdf import criteria, results, study
-from mlv.report.pdf.forms import Form, forms
+from mlv.report.sections import criteria, results, study
+from mlv.report.sections.forms import Form, forms
 from mlv.report.text import TEST_NAMES, lab_file_names, visible
 from mlv.report.typesetting import typeset
 from mlv.workers import map_in_processes

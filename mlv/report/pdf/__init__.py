@@ -1,1 +1,0 @@
-"""The PDF report, in the order of EPA 821-B-98-003, section 3.6."""
