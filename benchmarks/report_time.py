@@ -19,9 +19,11 @@ from mlv.report.feedback import write_feedback
 from mlv.report.figures.store import FIGURE_SETS, render
 from mlv.report.html import vega_script, write_html
 from mlv.report.narrative import read_narrative
+from mlv.report.pdf import write_pdf
 from mlv.report.sections.calculations import example_calculations
-from mlv.report.sections.document import write_pdfs
+from mlv.report.sections.document import report_document, separate_forms
 from mlv.report.tables import StudyTables
+from mlv.report.write import PDF_FILE, write_word
 from mlv.study import Study
 from mlv.workbook import write_workbook
 
@@ -43,14 +45,20 @@ def time_parts(study, release):
     (release.folder / "figures").mkdir()
     with timed(f"Drawing {len(figures)} figures"):
         for figure in figures:
-            svg = render(figure.spec)["svg"]
-            (release.folder / contents.figure_file(figure, "svg")).write_bytes(svg)
+            for kind, image in render(figure.spec).items():
+                (release.folder / contents.figure_file(figure, kind)).write_bytes(image)
     with timed("Bundling the chart library"):
         vega_script(study.scratch)
     with timed("The example calculations"):
         examples = list(example_calculations(contents))
-    with timed("The PDF"):
-        write_pdfs(contents, examples)
+    with timed("The report's tables"):
+        document = report_document(contents, examples)
+    with timed("Typesetting the PDF"):
+        write_pdf(release, PDF_FILE, document)
+        for name, form in separate_forms(contents):
+            write_pdf(release, f"forms/{name}.pdf", form)
+    with timed("The Word report"):
+        write_word(release, document)
     with timed("The HTML report"):
         write_html(contents, study.scratch)
     with timed("The feedback sheets"):

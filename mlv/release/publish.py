@@ -11,6 +11,7 @@ from mlv.errors import NewerFormatError, StudyError
 from mlv.fingerprint import file_sha256, fingerprint
 from mlv.release.csv_tables import SIMULATED_NOTICE, write_csv_tables
 from mlv.release.manifest import MANIFEST_FILE, FileRecord, Manifest, Predecessor, is_sealed
+from mlv.release.readme import write_readme
 from mlv.release.store import Release, files_in, list_releases, next_number, release_name
 from mlv.release.switch import drafting, point_latest_at
 from mlv.steps.gate import require_readable
@@ -90,6 +91,7 @@ def publish(
         if report:
             manifest.write(draft)
             report.write(Release(draft))
+        write_readme(draft, manifest, tables)
         manifest.outputs = _outputs(draft)
         manifest.write(draft)
         inputs.require_unchanged()

@@ -8,6 +8,13 @@ import polars as pl
 
 from mlv.report.text import cell
 
+_USERS_COLUMNS = {
+    *("analyte", "batch", "calibration", "file", "instrument", "lab", "material", "matrix"),
+    *("medium", "override_reason", "peak", "qualifier", "sample_id", "sheet", "spike_level"),
+}
+# Pieces of text, each with whether it is a subscript.
+Spans = list[tuple[str, bool]]
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -30,7 +37,10 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Grid:
-    """A table. `groups` holds headings that span columns, each with its count of columns."""
+    """A table. `groups` holds headings that span columns, each with its count of columns.
+
+    `flagged` lists the rows to shade, and `verbatim` the columns that hold the users' own names.
+    """
 
     title: str
     headings: list[str]
@@ -40,12 +50,15 @@ class Grid:
     groups: list[tuple[str, int]] = field(default_factory=list)
     flagged: list[int] = field(default_factory=list)
     numbered: bool = True
+    verbatim: list[int] = field(default_factory=list)
     kind: str = "grid"
 
 
 @dataclass(frozen=True)
 class Picture:
-    file: str
+    """`stem` is the image's path in the release, without `.svg` or `.png`."""
+
+    stem: str
     caption: str
     alt: str
     kind: str = "picture"
@@ -67,14 +80,46 @@ class Equations:
 
 @dataclass(frozen=True)
 class Formula:
-    """A test's equations, which the PDF's template holds."""
+    """A test's equations, and a sentence on their terms."""
 
-    test: str
+    equations: list[Spans]
+    terms: Spans
     citation: str
     kind: str = "formula"
 
 
 Block = Heading | Paragraph | Grid | Picture | Markdown | Equations | Formula
+
+
+@dataclass(frozen=True)
+class Status:
+    """The answer to a question about the whole study."""
+
+    is_good: bool
+    headline: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Cover:
+    details: list[tuple[str, str]]
+    statuses: list[Status]
+    facts: list[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Document:
+    """All that a PDF or Word file says. `labels` are the names and notices on every page."""
+
+    labels: dict[str, str]
+    paper: str
+    blocks: list[Block]
+    cover: Cover | None = None
+
+
+def verbatim_columns(names: Sequence[str]) -> list[int]:
+    """Finds the columns whose cells a lab or the coordinator wrote."""
+    return [place for place, name in enumerate(names) if name in _USERS_COLUMNS]
 
 
 def grid(
@@ -122,5 +167,6 @@ def grid(
             [(cell(name, figures), n) for name, n in groups] if groups[-1][0] or groups[1:] else [],
             marks,
             numbered,
+            verbatim_columns(names),
         )
     ]

@@ -29,5 +29,8 @@ class Contents:
             "simulated": SIMULATED_NOTICE if manifest.simulated else "",
         }
 
+    def figure_stem(self, figure: Figure) -> str:
+        return f"figures/{figure.name}_{self.release.manifest.release}"
+
     def figure_file(self, figure: Figure, kind: str) -> str:
-        return f"figures/{figure.name}_{self.release.manifest.release}.{kind}"
+        return f"{self.figure_stem(figure)}.{kind}"

@@ -59,7 +59,7 @@ def write_html(contents: Contents, scratch: Path) -> None:
     page = render_page(
         "report.html",
         **contents.labels,
-        status=overview.status(tables),
+        statuses=overview.statuses(tables),
         facts=overview.facts(tables),
         owed=overview.owed(tables),
         summary=overview.summary(tables),

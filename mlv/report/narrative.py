@@ -22,6 +22,7 @@ TITLES = {
     "method": "The method",
     "study_plan": "Validation study plan",
 }
+MISSING_NOTICE = "Missing: this section's text has not been written."
 _LINKS = re.compile(r"https?://|mailto:", re.IGNORECASE)
 
 
@@ -37,9 +38,7 @@ class Section:
 
     @property
     def missing_notice(self) -> str:
-        return (
-            f"Missing: this section's text has not been written. It goes in {visible(self.file)}."
-        )
+        return f"{MISSING_NOTICE} It goes in {visible(self.file)}."
 
     @property
     def nodes(self) -> list[dict[str, Any]]:

@@ -1,11 +1,10 @@
 """What a coordinator reads first: completeness, the range of results, and what needs attention."""
 
-import re
 from dataclasses import dataclass
 
 import polars as pl
 
-from mlv.report.blocks import Grid, grid
+from mlv.report.blocks import Grid, Status, grid
 from mlv.report.contents import Contents
 from mlv.report.tables import StudyTables
 from mlv.report.text import (
@@ -17,6 +16,7 @@ from mlv.report.text import (
     rounded,
     visible,
 )
+from mlv.report.wording import capitalised, words
 from schemas.findings import FINDINGS
 from schemas.overview import LABORATORIES, SUMMARY
 from schemas.screening import COMPLETENESS, OUTLIER_FLAGS
@@ -32,7 +32,6 @@ REQUIREMENT_NAMES = {
     "ms_msd": "MS/MSD",
     "mdl": "MDL study",
 }
-_ACRONYMS = re.compile(r"\b(ccv|eis|ical|ipr|loq|mdl|ms|msd|nis|opr|rpd|rsd|rse)\b")
 _SUMMARY_METRICS = {
     "pooled_rsd_pct": "pooled RSD",
     "pooled_mdl": "pooled MDL",
@@ -44,23 +43,24 @@ _SUMMARY_METRICS = {
 
 
 @dataclass(frozen=True)
-class Status:
-    is_complete: bool
-    headline: str
-    detail: str
-
-
-@dataclass(frozen=True)
 class Concern:
-    """`table` and `search` lead to the rows behind it in the HTML report."""
+    """`table` and `search` lead to the rows behind it, and `advice` says what to do about it.
+
+    Only the HTML report shows these three.
+    """
 
     headline: str
     detail: str
     table: str = ""
     search: str = ""
+    advice: str = ""
 
 
-def status(tables: StudyTables) -> Status:
+def statuses(tables: StudyTables) -> list[Status]:
+    return [completeness(tables)]
+
+
+def completeness(tables: StudyTables) -> Status:
     requirements = tables.read(COMPLETENESS)
     if requirements.is_empty():
         return Status(False, "Completeness was not judged", "The study has no results that count.")
@@ -91,12 +91,13 @@ def facts(tables: StudyTables) -> list[tuple[str, str]]:
 
 def owed(tables: StudyTables, rows: pl.DataFrame | None = None) -> list[Grid]:
     rows = tables.read(COMPLETENESS) if rows is None else rows
+    names = {name: capitalised(words(name)) for name in rows["requirement"]} | REQUIREMENT_NAMES
     short = rows.filter(~pl.col("complete")).with_columns(
-        pl.col("requirement").replace(REQUIREMENT_NAMES), pl.col("lab").fill_null("Whole study")
+        pl.col("requirement").replace(names), pl.col("lab").fill_null("Whole study")
     )
     columns = {"medium": "Medium", "lab": "Lab", "requirement": "Requirement"}
     columns |= {"n_required": "Required", "n_found": "Found", "owed": "Still owed"}
-    note = "Completeness has every row." if short.height > 40 else ""
+    note = "The table Completeness has every row." if short.height > 40 else ""
     return grid(
         "What is still owed", short, columns, tables.figures, prose=["owed"], most=40, note=note
     )
@@ -156,7 +157,10 @@ def findings_by_code(tables: StudyTables) -> pl.DataFrame:
         .sort(pl.col("severity").cast(pl.Enum(SEVERITIES)), "n", "code")
     )
     labs = [listed(naturally_sorted(names), 4) or None for names in kinds["labs"]]
-    return kinds.with_columns(labs=pl.Series(labs, dtype=pl.String))
+    names = [capitalised(words(code)) for code in kinds["code"]]
+    return kinds.with_columns(
+        pl.Series("labs", labs, pl.String), pl.Series("name", names, pl.String)
+    )
 
 
 def concerns(contents: Contents) -> list[Concern]:
@@ -165,11 +169,11 @@ def concerns(contents: Contents) -> list[Concern]:
         headline = f"{counted(n_skipped, 'unreadable row')} skipped"
         found.append(Concern(headline, "No result includes them.", FINDINGS.name, "error"))
     for row in findings_by_code(tables).filter(pl.col("severity") != "info").iter_rows(named=True):
-        name = _ACRONYMS.sub(lambda word: word[0].upper(), row["code"].replace("_", " "))
         labs = f" ({row['labs']})" if row["labs"] and row["n"] > 1 else ""
-        headline = f"{name[:1].upper()}{name[1:]}: {counted(row['n'], row['severity'])}{labs}"
-        example = f"{'For example, ' * (row['n'] > 1)}{row['example']} {row['remedy'] or ''}"
-        found.append(Concern(visible(headline), visible(example), FINDINGS.name, row["code"]))
+        headline = f"{row['name']}: {counted(row['n'], row['severity'])}{labs}"
+        example = f"{'For example, ' * (row['n'] > 1)}{row['example']}"
+        shown = visible(headline), visible(example)
+        found.append(Concern(*shown, FINDINGS.name, row["code"], visible(row["remedy"] or "")))
     if flagged := tables.distinct_screens.filter(verdict="outlier")["lab"].to_list():
         by_lab = _commonest(pl.Series(map(lab_in_prose, flagged)))
         detail = f"By lab: {by_lab}. A flag removes nothing."
@@ -179,7 +183,8 @@ def concerns(contents: Contents) -> list[Concern]:
         failed = tables.scan(table).filter(outcome="fail").select("rule").collect()
         if failed.height:
             headline = f"{counted(failed.height, 'failed check')} in {table.name}"
-            found.append(Concern(headline, f"By rule: {_commonest(failed['rule'])}.", table.name))
+            by_rule = _commonest(pl.Series(map(words, failed["rule"])))
+            found.append(Concern(headline, f"By rule: {by_rule}.", table.name))
     if missing := [part for part in contents.narrative.values() if part.text is None]:
         headline = f"{counted(len(missing), 'written section')} missing"
         found.append(Concern(headline, "; ".join(part.title for part in missing) + "."))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 TEMPLATES = Path(__file__).parent / "templates"
 _FONTS = Path(__file__).parent / "fonts"
-_PNG_PIXELS_AN_INCH = 150
+PNG_PIXELS_AN_INCH = 150
 # Beyond Latin, Greek, Cyrillic, punctuation and mathematical signs.
 _NEEDS_OTHER_FONTS = re.compile("[^\x00-\u052f\u1d00-\u22ff]")
 
@@ -47,7 +47,7 @@ def typeset(
         files,
         font_paths=_fonts(with_system=bool(_NEEDS_OTHER_FONTS.search(content))),
         format=kind,
-        ppi=_PNG_PIXELS_AN_INCH,
+        ppi=PNG_PIXELS_AN_INCH,
         sys_inputs={"content": content},
         timestamp=made_at,
         pdf_tags=False,  # Tagging every cell would double the time and the size.
@@ -58,4 +58,4 @@ def typeset(
 def png_fingerprint() -> str:
     """Hashes all that a PNG depends on besides its SVG."""
     files = [TEMPLATES / "png.typ", *sorted(_FONTS.iterdir())]
-    return fingerprint(version("typst"), _PNG_PIXELS_AN_INCH, [file_sha256(path) for path in files])
+    return fingerprint(version("typst"), PNG_PIXELS_AN_INCH, [file_sha256(path) for path in files])

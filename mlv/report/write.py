@@ -2,25 +2,30 @@
 
 import operator
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 
 from mlv.fingerprint import code_fingerprint, fingerprint
 from mlv.release import Release
 from mlv.release.publish import Report
+from mlv.report.blocks import Document
 from mlv.report.contents import Contents
 from mlv.report.feedback import write_feedback
 from mlv.report.figures import store
 from mlv.report.html import write_html
 from mlv.report.narrative import Section, read_narrative
+from mlv.report.pdf import write_pdf
 from mlv.report.sections.calculations import example_calculations
-from mlv.report.sections.document import write_pdfs
+from mlv.report.sections.document import report_document, separate_forms
 from mlv.report.tables import StudyTables
 from mlv.study import Study
 from mlv.warehouse import Warehouse
 from mlv.workbook import write_workbook
 from mlv.workers import map_in_processes
 
+PDF_FILE = "report.pdf"
+WORD_FILE = "report.docx"
 WORKBOOK_FILE = "results.xlsx"
 
 
@@ -61,9 +66,22 @@ def write_report(
         partial(write_html, contents, study.scratch),
         partial(write_feedback, contents),
     ]
-    written = map_in_processes(operator.call, jobs)
-    write_pdfs(contents, examples)
-    list(written)
+    forms: Iterator[Callable[[], None]] = (
+        partial(write_pdf, release, f"forms/{name}.pdf", form)
+        for name, form in separate_forms(contents)
+    )
+    written = map_in_processes(operator.call, chain(jobs, forms))
+    document = report_document(contents, examples)
+    in_word = map_in_processes(partial(write_word, release), [document])
+    write_pdf(release, PDF_FILE, document)
+    list(chain(written, in_word))
+
+
+def write_word(release: Release, document: Document) -> None:
+    """Writes the Word report. Only the worker that does so loads its library."""
+    from mlv.report.word import write_docx
+
+    write_docx(release, WORD_FILE, document)
 
 
 def warm_up() -> None:

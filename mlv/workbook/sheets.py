@@ -1,14 +1,10 @@
 """Lays out the workbook: contents, a sheet for each result table, and the columns' meanings."""
 
 import io
-import re
-import shutil
 import textwrap
-import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +14,7 @@ from rustpy_xlsxwriter import Format, write_worksheets
 from mlv.release import Release
 from mlv.release.csv_tables import SIMULATED_NOTICE, in_method_order
 from mlv.release.tables import release_catalogue, release_tables
+from mlv.workbook.archive import save_dated
 from mlv.workbook.cells import MAX_CELL_LENGTH, column_format, column_width, fit_column, fit_text
 from schemas.table import Table
 
@@ -25,7 +22,6 @@ MAX_DATA_ROWS = 1_048_575
 _MAX_NAME_LENGTH = 31
 _LINE_HEIGHT = 15
 _CONTENTS, _COLUMNS = "Contents", "Columns"
-_PROPERTIES = "docProps/core.xml"
 
 # A sheet's name, its rows, and the options of `write_worksheets` that lay it out.
 _Sheet = tuple[str, pl.DataFrame, dict[str, Any]]
@@ -61,7 +57,7 @@ def write_workbook(release: Release, path: Path) -> None:
             options[option][name] = value
     book = io.BytesIO()
     write_worksheets([(name, rows) for name, rows, _ in sheets], book, **options)
-    _save_dated(book, path, release.manifest.created_at)
+    save_dated(book, path, release.manifest.created_at)
 
 
 def _entries(release: Release) -> Iterator[_Entry]:
@@ -172,21 +168,3 @@ def _columns_sheet(tables: Sequence[Table]) -> _Sheet:
     ]
     layout = {"autofilter": True, "freeze_panes": {"row": 1}, "column_widths": widths}
     return _COLUMNS, pl.DataFrame(lines, dict.fromkeys(widths, pl.String), orient="row"), layout
-
-
-def _save_dated(book: io.BytesIO, path: Path, made_at: datetime) -> None:
-    """Saves the workbook with the release's time, so that a release always gives the same bytes.
-
-    The library writes the present time, and has no option for another.
-    """
-    stamp = f"{made_at:%Y-%m-%dT%H:%M:%SZ}".encode()
-    with (
-        zipfile.ZipFile(book) as source,
-        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target,
-    ):
-        for name in source.namelist():
-            with source.open(name) as old, target.open(name, "w") as new:
-                if name == _PROPERTIES:
-                    new.write(re.sub(rb"[\d-]{10}T[\d:]{8}Z", stamp, old.read()))
-                else:
-                    shutil.copyfileobj(old, new)

@@ -44,6 +44,6 @@ def pdf_pages():
     def read(path):
         command = ["pdftotext", "-layout", str(path), "-"]
         text = subprocess.run(command, capture_output=True, check=True).stdout.decode()
-        return text.replace("\u200b", "").split("\f")[:-1]
+        return text.split("\f")[:-1]
 
     return read

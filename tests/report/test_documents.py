@@ -6,6 +6,7 @@ import statistics
 from html import escape, unescape
 from xml.etree import ElementTree
 
+import docx
 import pytest
 
 from mlv.release.csv_tables import SIMULATED_NOTICE
@@ -55,7 +56,8 @@ def sheet(release, lab):
 
 def test_every_file_is_in_the_manifest_and_each_figure_has_both_formats(release):
     outputs = set(release.manifest.outputs)
-    assert {"report.html", "report.pdf", "results.xlsx", "narrative/background.md"} <= outputs
+    assert {"report.html", "report.pdf", "report.docx", "results.xlsx", "README.txt"} <= outputs
+    assert "narrative/background.md" in outputs
     assert sum(name.startswith("feedback/") for name in outputs) == len(LABS)
     expected = ["ICAL_zscores", "ICAL_residuals", "RW_MDL_values", "RW_LOQVER_bias", "Matrix_RSD"]
     expected += ["Horwitz_curve", "aqueous_Data_overview", "aqueous_MS_windows"]
@@ -89,11 +91,44 @@ def test_the_pdf_follows_section_3_6_and_marks_unwritten_text(body):
     assert "The method measures three acids." in body
     assert "Water 500 mL" in body
     assert body.count("Missing: this section's text") == 7
-    assert "It goes in narrative/conclusions.md." in body
+
+
+@pytest.fixture(scope="module")
+def word(release):
+    return docx.Document(release.folder / "report.docx")
+
+
+def word_text(word):
+    lines = ("".join(line.xpath(".//w:t/text()")) for line in word.element.xpath("//w:p"))
+    return " ".join(" ".join(lines).split())
+
+
+def test_the_word_report_has_the_pdfs_tables_and_figures(release, body, word):
+    captions = [each.text for each in word.paragraphs if each.style.name == "Caption"]
+    numbered = r"(?:Table|Figure) \d+\. \w+"
+    in_word = {found[0] for text in captions if (found := re.match(numbered, text))}
+    assert len(in_word) > 40
+    assert in_word <= set(re.findall(numbered, body))
+    assert len(word.inline_shapes) == len(list(release.folder.glob("figures/*.png")))
+    row = published(release, "aqueous_OPR_results", analyte="PFOA")
+    assert " ".join(row[name] for name in ("mean_pct", "min_pct", "max_pct")) in word_text(word)
+
+
+def test_the_regulator_reads_no_advice_backtick_or_raw_name(release, pages, word):
+    remedies = release.read("Findings").filter(severity="warning")["remedy"].drop_nulls()
+    html = unescape(re.sub("</?code>", "`", (release.folder / "report.html").read_text("utf-8")))
+    assert [remedy for remedy in remedies if remedy in html]
+    assert "It goes in narrative/conclusions.md." in html
+    for text in (" ".join(pages), word_text(word)):
+        assert not re.findall(r"`|\[\[|\u200b|It goes in|mlv explain", text)
+        assert not [remedy for remedy in remedies if remedy in text]
+        users_own = r"\S*/\S*\.csv|MDL_(SPIKE|BLANK)-\d|V1_\d{6}_\d{6}"
+        assert re.findall(r"\S*_\S*", re.sub(users_own, "", text)) == []
+        assert "MDL_BLANK-1" in text
 
 
 def test_the_pdf_gives_exclusions_and_overrides_with_their_reasons(body):
-    assert f"lab is Lab1 and sample_id is B1-MB {hostile.EXCLUSION_REASON}" in body
+    assert f"lab is Lab1 and sample ID is B1-MB {hostile.EXCLUSION_REASON}" in body
     assert re.search(
         rf"OPR recovery aqueous PFOS .{{0,40}} 61.0 to 139 {hostile.OVERRIDE_REASON}", body
     )
@@ -103,7 +138,7 @@ def test_the_pdf_prints_the_published_numbers(release, body):
     row = published(release, "aqueous_OPR_results", analyte="PFOA")
     names = ["n_labs", "n_results", "n_non_detects", "mean_pct", "min_pct", "max_pct", "sb", "sw"]
     assert " ".join(["PFOA", *(row[name] for name in names)]) in body
-    assert "MDL_results: matrix RW, analyte PFOA" in body
+    assert "From the table “MDL results”, for matrix RW, analyte PFOA." in body
 
 
 def test_an_example_calculation_names_the_file_of_its_rows(body):

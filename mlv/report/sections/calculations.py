@@ -9,10 +9,11 @@ import polars as pl
 from mlv.errors import StudyError
 from mlv.explain import Explanation, explain
 from mlv.release import Release
-from mlv.report.blocks import Block, Equations, Grid, Heading, Paragraph
+from mlv.report.blocks import Block, Equations, Grid, Heading, Paragraph, verbatim_columns
 from mlv.report.contents import Contents
 from mlv.report.tables import StudyTables
 from mlv.report.text import visible
+from mlv.report.wording import heading, with_signs, without_advice, words
 from mlv.workers import map_in_processes
 from schemas import recovery
 from schemas.calibration import AVERAGE_RF_ICAL_RESULTS, ICAL_CALIBRATION
@@ -80,14 +81,15 @@ def _example(release: Release, job: tuple[str, str, str, dict[str, str]]) -> lis
 
 def _blocks(worked: Explanation) -> Iterator[Block]:
     source = f" Source: {worked.citation}." if worked.citation else ""
-    yield Paragraph(visible(f"{worked.title}.{source}"), kind="lead")
+    place = ", ".join(f"{words(name)} {value}" for name, value in worked.key.items())
+    yield Paragraph(visible(f"From {worked.table}, for {place}.{source}"), kind="lead")
     lines = []
     for equation in worked.equations:
         steps = filter(None, (equation.formula, equation.numbers, equation.result))
         lines.append((visible(equation.name), list(map(visible, steps)), visible(equation.note)))
     if lines:
         yield Equations(lines)
-    yield from (Paragraph(visible(note)) for note in worked.notes)
+    yield from (Paragraph(visible(with_signs(without_advice(note)))) for note in worked.notes)
     # The rows name their file only where there are several.
     names_files = "file" in worked.source_rows.headings and worked.source_rows.rows
     files = () if names_files else (worked.sources,)
@@ -97,12 +99,13 @@ def _blocks(worked: Explanation) -> Iterator[Block]:
         rows = [[visible(text) for text in row] for row in listing.rows[:_ROWS_A_LISTING]]
         n_more = listing.n_omitted + len(listing.rows) - len(rows)
         yield Grid(
-            visible(listing.title),
-            [visible(heading) for heading in listing.headings],
+            visible(with_signs(listing.title)),
+            [visible(heading(name)) for name in listing.headings],
             rows,
             [_align(column) for column in zip(*rows, strict=True)],
-            f"And {n_more:,} more, which mlv explain lists." if n_more else "",
+            f"And {n_more:,} more." if n_more else "",
             numbered=False,
+            verbatim=verbatim_columns(listing.headings),
         )
 
 

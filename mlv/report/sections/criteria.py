@@ -7,6 +7,7 @@ import polars as pl
 from mlv.report.blocks import Block, Grid, Heading, Paragraph, grid
 from mlv.report.tables import StudyTables, split, widest_scope
 from mlv.report.text import METRIC_NAMES, NO_UNIT, listed, rounded, window_text
+from mlv.report.wording import reworded, with_signs, without_advice
 from schemas.criteria import (
     ACCEPTANCE_WINDOWS,
     DETECTED,
@@ -53,6 +54,8 @@ def development(tables: StudyTables) -> list[Block]:
         .group_by("note", maintain_order=True)
         .agg(what=_WHAT.unique(maintain_order=True).str.join(", "), n=pl.len())
     )
+    notes = reworded(notes, "note", without_advice)
+    forms = reworded(forms, "formula", with_signs)
     note_columns = {"what": "Window", "note": "Note", "n": "Windows"}
     figures = tables.figures
     by_judgement: list[Block] = [*overrides(tables)]

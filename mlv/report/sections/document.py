@@ -1,62 +1,63 @@
-"""Puts the PDF's sections in order, and has them typeset."""
+"""Puts the report's sections in order, in words for a regulator."""
 
-import json
-import operator
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
-from typing import Any
+from dataclasses import replace
 
-from mlv.release import Release
 from mlv.report import overview
-from mlv.report.blocks import Block, Formula, Grid, Heading, Markdown, Paragraph, Picture
+from mlv.report.blocks import Block, Cover, Document, Grid, Heading, Markdown, Paragraph, Picture
 from mlv.report.contents import Contents
+from mlv.report.narrative import MISSING_NOTICE
 from mlv.report.sections import criteria, results, study
 from mlv.report.sections.forms import Form, forms
+from mlv.report.sections.formulas import formula_of
 from mlv.report.text import TEST_NAMES, lab_file_names, visible
-from mlv.report.typesetting import typeset
-from mlv.workers import map_in_processes
+from mlv.report.wording import Wording, without_advice
 
-PDF_FILE = "report.pdf"
 # The forms of more labs would bury the report, so each then has a file of its own.
 MOST_FORMS_BOUND_IN = 12
-_PAPERS = {"letter": "us-letter", "a4": "a4"}
 
 
-def write_pdfs(contents: Contents, examples: Iterable[Block]) -> None:
-    """Typesets the report, and each form that is not bound into it."""
-    tables = contents.tables
-    labels = {**contents.labels, "paper": _PAPERS[tables.settings.report.paper], "cover": None}
-    is_bound_in = len(tables.participants) <= MOST_FORMS_BOUND_IN
-    names = lab_file_names(tables.labs)
-    jobs = (
-        partial(_write_pdf, contents.release, f"forms/{names[form.lab]}.pdf", labels, form.blocks)
-        for form in (() if is_bound_in else forms(tables))
-    )
-    written = map_in_processes(operator.call, jobs)
-    blocks = list(_blocks(contents, examples, list(forms(tables)) if is_bound_in else None))
-    _write_pdf(contents.release, PDF_FILE, {**labels, "cover": _cover(contents)}, blocks)
-    list(written)
+def report_document(contents: Contents, examples: Iterable[Block]) -> Document:
+    """Makes the report, as the PDF and the Word file both give it."""
+    bound_in = list(forms(contents.tables)) if _binds_forms_in(contents) else None
+    document = _document(contents, _wording(contents), _blocks(contents, examples, bound_in))
+    return replace(document, cover=_cover(contents))
 
 
-def _write_pdf(
-    release: Release, file: str, labels: dict[str, Any], blocks: Sequence[Block]
-) -> None:
-    content = json.dumps({**labels, "blocks": blocks}, default=vars, ensure_ascii=False)
-    pictures = [block.file for block in blocks if isinstance(block, Picture)]
-    images = {name: (release.folder / name).read_bytes() for name in pictures}
-    pdf = typeset("report.typ", content, "pdf", images=images, made_at=release.manifest.created_at)
-    (release.folder / file).parent.mkdir(exist_ok=True)
-    (release.folder / file).write_bytes(pdf)
+def separate_forms(contents: Contents) -> Iterator[tuple[str, Document]]:
+    """Yields each form that is not bound into the report, after a name for its file."""
+    if not _binds_forms_in(contents):
+        names, wording = lab_file_names(contents.tables.labs), _wording(contents)
+        for form in forms(contents.tables):
+            yield names[form.lab], _document(contents, wording, form.blocks)
 
 
-def _cover(contents: Contents) -> dict[str, object]:
-    options = contents.tables.settings.report
-    named = [("Method", options.method_title), ("Organization", options.organization)]
-    return {
-        "status": vars(overview.status(contents.tables)),
-        "facts": overview.facts(contents.tables),
-        "details": [(name, visible(value)) for name, value in named if value],
+def _binds_forms_in(contents: Contents) -> bool:
+    return len(contents.tables.participants) <= MOST_FORMS_BOUND_IN
+
+
+def _document(contents: Contents, wording: Wording, blocks: Iterable[Block]) -> Document:
+    paper = contents.tables.settings.report.paper
+    return Document(contents.labels, paper, [wording.block(block) for block in blocks])
+
+
+def _wording(contents: Contents) -> Wording:
+    tables, settings = contents.tables, contents.tables.settings
+    own_words = [*tables.labs, *tables.analytes, *contents.release.manifest.inputs]
+    own_words += [rule.reason for rule in settings.exclude]
+    return Wording(map(visible, [*own_words, settings.report.method_title or ""]))
+
+
+def _cover(contents: Contents) -> Cover:
+    options, labels = contents.tables.settings.report, contents.labels
+    named = {
+        "Method": options.method_title,
+        "Organization": options.organization,
+        "Release": f"{labels['release']}, made {labels['made']} by {labels['software']}",
+        "Protocol": "EPA 821-B-98-003, section 3.6",
     }
+    details = [(name, visible(value)) for name, value in named.items() if value]
+    return Cover(details, overview.statuses(contents.tables), overview.facts(contents.tables))
 
 
 def _blocks(
@@ -66,8 +67,8 @@ def _blocks(
     yield Heading("Summary", 0, new_page=True)
     yield from overview.summary(tables)
     yield from overview.owed(tables)
-    if concerns := [[concern.headline, concern.detail] for concern in overview.concerns(contents)]:
-        yield Grid("What needs attention", ["Matter", "Detail"], concerns, ["prose", "prose"])
+    if noted := [[c.headline, without_advice(c.detail)] for c in overview.concerns(contents)]:
+        yield Grid("Matters to note", ["Matter", "Detail"], noted, ["prose", "prose"])
     yield from _written(contents, "background")
     yield from study.analytes(tables)
     yield from _written(contents, "design")
@@ -107,13 +108,13 @@ def _section(
 
 def _written(contents: Contents, key: str) -> list[Block]:
     part = contents.narrative[key]
-    body = Markdown(part.nodes) if part.text else Paragraph(part.missing_notice, kind="missing")
+    body = Markdown(part.nodes) if part.text else Paragraph(MISSING_NOTICE, kind="missing")
     return [Heading(part.title), body]
 
 
 def _pictures(contents: Contents, *topics: str) -> list[Block]:
     return [
-        Picture(contents.figure_file(figure, "svg"), figure.caption, figure.title)
+        Picture(contents.figure_stem(figure), figure.caption, figure.title)
         for figure in contents.figures
         if figure.topic in topics
     ]
@@ -123,7 +124,7 @@ def _results(contents: Contents) -> Iterator[Block]:
     tables = contents.tables
     for test, table in results.RESULT_TABLES.items():
         if body := [*results.result_grids(tables, test), *_pictures(contents, test)]:
-            yield from _section(TEST_NAMES[test], 2, [Formula(test, table.citation), *body])
+            yield from _section(TEST_NAMES[test], 2, [formula_of(test, table.citation), *body])
     yield from _section("Single-laboratory rules", 2, results.verdict_grids(tables))
 
 

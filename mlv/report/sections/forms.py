@@ -167,8 +167,9 @@ def _matrix_spikes(tables: StudyTables, spikes: pl.DataFrame) -> Iterator[Grid]:
                 tables.figures,
                 right=list(columns)[1:],
                 numbered=False,
-                note="The first material and spike level of each matrix. Measurements has the "
-                "others. Where no sample is marked MSD, the second MS stands in that column.",
+                note="The first material and spike level of each matrix. The table Measurements "
+                "has the others. Where no sample is marked MSD, the second MS stands in that "
+                "column.",
             )
 
 

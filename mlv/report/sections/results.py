@@ -8,6 +8,7 @@ from mlv.report.blocks import Grid, grid
 from mlv.report.overview import VERDICT_TABLES
 from mlv.report.tables import StudyTables, split, widest_scope
 from mlv.report.text import NO_UNIT, TEST_NAMES
+from mlv.report.wording import reworded, words
 from schemas import recovery
 from schemas.detection import MB_RESULTS, MDL_LAB_RESULTS, MDL_RESULTS
 from schemas.qc_tests import QC_TESTS
@@ -62,7 +63,7 @@ _MDL_COLUMNS = {
     "max_mdl_b": "From blanks|Highest",
     "n_labs_using_mdl_b": "From blanks|Labs using it",
     "pooled_mdl": "Pooled MDL|Protocol",
-    "pooled_mdl_ida": "Pooled MDL|IDA",
+    "pooled_mdl_ida": "Pooled MDL|Equation 5 as printed",
     "ml": "ML",
 }
 _PRECISION_COLUMNS = {
@@ -135,8 +136,9 @@ def _detection_limits(tables: StudyTables) -> Iterator[Grid]:
     else:
         rows, columns = pooled, _MDL_COLUMNS
         note = (
-            f"From {MDL_RESULTS.name}. The protocol pools with n − 1 degrees of freedom a lab, and "
-            "IDA's Equation 5 with n. The ML follows from the protocol's value."
+            f"From {MDL_RESULTS.name}. The protocol pools with n − 1 degrees of freedom a lab. "
+            "Equation 5 of IDA's report is printed with n, though IDA's published tissue MDLs "
+            "follow n − 1. The ML follows from the protocol's value."
         )
     for (matrix, unit), part in _with_units(rows):
         title = f"Method detection limits, {matrix} ({unit})"
@@ -189,7 +191,7 @@ def verdict_grids(tables: StudyTables) -> list[Grid]:
     )
     return grid(
         "Verdicts on each lab's own work, by rule",
-        rows,
+        reworded(rows, "rule", words),
         {"rule_set": "Rule set", "rule": "Rule", "clause": "Clause", **outcomes},
         tables.figures,
         prose=["clause"],

@@ -7,6 +7,7 @@ from mlv.report.contents import Contents
 from mlv.report.overview import findings_by_code
 from mlv.report.tables import StudyTables
 from mlv.report.text import counted, listed, visible
+from mlv.report.wording import reworded, without_advice
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, MEASUREMENTS
 from schemas.overview import LABORATORIES
 from schemas.vocabulary import COUNTED_STATUSES, SAMPLE_TYPES, STATUSES
@@ -69,10 +70,10 @@ def data_validation(tables: StudyTables) -> list[Block]:
         blocks += [Heading("Exclusions", 2), *left_out]
     else:
         blocks.append(Paragraph("No row was excluded."))
-    columns = {"severity": "Severity", "code": "Code", "n": "Count", "example": "First finding"}
+    columns = {"severity": "Severity", "name": "Kind", "n": "Count", "example": "First finding"}
     if found := grid(
         "Findings of the automatic checks",
-        findings_by_code(tables),
+        reworded(findings_by_code(tables), "example", without_advice),
         columns,
         tables.figures,
         prose=["example"],
@@ -96,7 +97,9 @@ def _exclusion_rules(tables: StudyTables) -> list[Grid]:
     ]
     rows = pl.DataFrame(rules, schema=["match", "reason"], orient="row")
     columns = {"match": "Rows in which", "reason": "Reason"}
-    return grid("Exclusions in study.toml", rows, columns, tables.figures, prose=list(columns))
+    return grid(
+        "Exclusions in the study's settings", rows, columns, tables.figures, prose=list(columns)
+    )
 
 
 def rows_left_out(tables: StudyTables) -> pl.DataFrame:
@@ -115,7 +118,9 @@ def rows_left_out(tables: StudyTables) -> pl.DataFrame:
 
 def _left_out(tables: StudyTables) -> list[Grid]:
     columns = {"status": "Status", "lab": "Lab", "len": "Rows", "reason": "Reason"}
-    note = "Each row keeps its status and reason in Measurements or the calibration tables."
+    note = (
+        "Each row keeps its status and reason in the table Measurements or the calibration tables."
+    )
     rows = rows_left_out(tables)
     title = "Rows that do not count"
     return grid(title, rows, columns, tables.figures, prose=["reason"], most=150, note=note)

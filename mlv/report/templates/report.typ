@@ -1,5 +1,7 @@
 // The PDF. All content arrives as JSON, and its strings are printed, never evaluated.
 #let doc = json(bytes(sys.inputs.content))
+#let labels = doc.labels
+#let long-word = regex("\S{29,}")
 #let sans = "Liberation Sans"
 #let ink = rgb("#1c2430")
 #let muted = rgb("#5b6572")
@@ -20,15 +22,15 @@
   text(font: sans, size: 9pt, body),
 )
 
-#set document(title: doc.study + ": validation study report")
+#set document(title: labels.study + ": validation study report")
 #set text(font: ("Libertinus Serif", sans), size: 10.5pt, fill: ink, lang: "en", ligatures: false)
 #set par(leading: 0.6em, spacing: 0.9em)
 #set page(
-  paper: doc.paper,
+  paper: (letter: "us-letter", a4: "a4").at(doc.paper),
   margin: (x: side-margin, top: 0.85in, bottom: 0.75in),
-  header: small[#shortened(doc.study, 70) #h(1fr) #text(fill: warning, weight: "bold", doc.simulated)],
+  header: small[#shortened(labels.study, 70) #h(1fr) #text(fill: warning, weight: "bold", labels.simulated)],
   footer: context small[
-    Release #doc.release #h(1fr) Page #counter(page).display("1 of 1", both: true)
+    Release #labels.release #h(1fr) Page #counter(page).display("1 of 1", both: true)
   ],
 )
 #set heading(numbering: "1.1")
@@ -40,9 +42,11 @@
 #show heading.where(level: 3): set text(size: 10pt)
 #show heading.where(level: 3): set block(above: 15pt, below: 7pt)
 #show link: set text(fill: accent)
-// A long name or path with no space in it may break anywhere, rather than leave its cell.
-#let breakable(words) = if words.len() < 29 { words } else {
-  words.replace(regex("\S{29,}"), found => found.text.clusters().join("\u{200b}"))
+// A name or path that is longer than its line breaks anywhere, rather than leave its cell. Empty
+// boxes mark the places, as a zero-width space would end up in copied text and defeat a search.
+#let breakable(words) = if words.len() < 29 or not words.contains(long-word) { words } else {
+  show long-word: found => box(found.text.clusters().chunks(3).map(array.join).join(box()))
+  words
 }
 
 // What each column needs for its longest cells, for any that could wrap, and for the longest word
@@ -122,43 +126,21 @@
   })
 }
 
-#let between-labs(share) = (
-  $s_b = sqrt(sum (macron(x)_j - macron(x))^2 \/ (m - 1))$,
-  $s_w = sqrt(sum s_j^2 \/ m)$,
-  $s_c = sqrt((1 + 1 \/ m) s_b^2 + (#share - 1 \/ n) s_w^2)$,
-  $"RSD" = 100 s_w \/ macron(x)$,
-)
-#let recovery-terms = [$m$ labs have $n$ results each on average; $s_w$ omits any with one.]
-#let formulas = (
-  ICAL: (($"RSD"_"pooled" = sqrt(sum (n_i - 1) "RSD"_i^2 \/ sum (n_i - 1))$,), [Calibration $i$ has $n_i$ standards.]),
-  MDL: (
-    (
-      $"MDL"_s = t_(0.99, n - 1) s$,
-      $"MDL" = max("MDL"_s, "MDL"_b)$,
-      $"MDL"_"pooled" = t_(0.99, sum d_j) sqrt(sum d_j ("MDL"_j \/ t_(0.99, d_j))^2 \/ sum d_j)$,
-    ),
-    [Lab $j$ has $d_j$ degrees of freedom. The ML is 3.18 times the pooled MDL, to the nearest 1, 2 or $5 times 10^k$.],
-  ),
-  LOQVER: (($"bias" = 100 ("spike" - macron(x)) \/ "spike"$,), []),
-  IPR: (between-labs($1 \/ 4$), recovery-terms),
-  MB: ((), [A blank counts as detected if its result is above zero.]),
-  REPLICATE: (($s_R = sqrt(s_r^2 + s_L^2)$,), [$s_r$ and $s_L$ come from a one-way analysis of variance over the labs.]),
-)
+#let spans(parts) = parts.map(((words, is-subscript)) => {
+  if is-subscript { sub(typographic: false, size: 0.7em, words) } else { words }
+}).join()
 
-#let show-formula(it) = {
-  let (equations, terms) = formulas.at(it.test, default: (between-labs($1$), recovery-terms))
-  block(sticky: true, {
-    text(size: 9pt, equations.map(box).join(h(1.6em)))
-    block(above: 7pt, text(size: 9pt)[#terms Source: #it.citation.])
-  })
-}
+#let show-formula(it) = block(sticky: true, {
+  text(size: 9.5pt, it.equations.map(parts => box(spans(parts))).join(h(1.8em)))
+  block(above: 7pt, text(size: 9pt)[#spans(it.terms) Source: #it.citation.])
+})
 
 #let show-picture(it) = block(above: 14pt, below: 14pt, breakable: false, width: 100%, {
   layout(room => {
-    let picture = image(it.file, alt: it.alt)
+    let picture = image(it.stem + ".svg", alt: it.alt)
     let size = measure(picture)
     let factor = calc.min(1, room.width / size.width, (page.height - 2.6in) / size.height)
-    image(it.file, alt: it.alt, width: size.width * factor)
+    image(it.stem + ".svg", alt: it.alt, width: size.width * factor)
   })
   v(6pt, weak: true)
   text(font: sans, size: 8.5pt, strong(it.number) + it.caption)
@@ -214,20 +196,19 @@
   set text(font: sans)
   text(size: 10pt, fill: muted, tracking: 1pt, "VALIDATION STUDY REPORT")
   v(10pt, weak: true)
-  text(size: 24pt, weight: "bold", fill: accent, breakable(doc.study))
+  text(size: 24pt, weight: "bold", fill: accent, breakable(labels.study))
   v(14pt, weak: true)
-  let details = cover.details + (
-    ("Release", doc.release + ", made " + doc.made + " by " + doc.software),
-    ("Protocol", "EPA 821-B-98-003, section 3.6"),
-  )
   text(size: 9pt, grid(
     columns: (auto, 1fr), column-gutter: 12pt, row-gutter: 6pt,
-    ..details.map(((name, value)) => (text(fill: muted, name), value)).flatten(),
+    ..cover.details.map(((name, value)) => (text(fill: muted, name), value)).flatten(),
   ))
   v(8pt)
-  let verdict = strong(cover.status.headline + ". ") + cover.status.detail
-  if cover.status.is_complete { notice(verdict, colour: rgb("#117733"), fill: rgb("#eaf5ed")) }
-  else { notice(verdict) }
+  for status in cover.statuses {
+    let verdict = strong(status.headline + ". ") + status.detail
+    set block(spacing: 5pt)
+    if status.is_good { notice(verdict, colour: rgb("#117733"), fill: rgb("#eaf5ed")) }
+    else { notice(verdict) }
+  }
   v(4pt)
   grid(columns: (1fr,) * 5, ..cover.facts.map(((name, value)) => {
     text(size: 15pt, weight: "bold", value) + linebreak() + small(name)
