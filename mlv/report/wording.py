@@ -115,17 +115,18 @@ class Wording:
     """Rewrites blocks so that they hold no backtick and no raw name.
 
     `own_words` are the users' texts, such as names and reasons, which stay as they are written.
-    So do quoted text and the narrative.
+    So do quoted text and the narrative. `names` are those of mlv's that no table declares.
     """
 
-    def __init__(self, own_words: Iterable[str] = ()) -> None:
+    def __init__(self, own_words: Iterable[str] = (), names: Iterable[str] = ()) -> None:
+        self._names = _declared_names().union(names)
         at_risk = {text for text in own_words if _MAY_NEED_WORDS.search(text)}
         longest_first = sorted(at_risk, key=lambda text: (-len(text), text))
         kept = [rf"(?<!\w){re.escape(text)}(?!\w)" for text in longest_first]
         self._pattern = re.compile("|".join([*kept, _QUOTED, _MARKUP, f"(?P<name>{_NAME})"]))
 
     def text(self, text: str, also: frozenset[str] = frozenset()) -> str:
-        """Rewrites a text. `also` holds further names, beyond those that are declared."""
+        """Rewrites a text. `also` holds further names, of this text alone."""
         if not _MAY_NEED_WORDS.search(text):
             return text
         return self._pattern.sub(lambda found: self._replacement(found, also), text)
@@ -143,7 +144,7 @@ class Wording:
             new = new if before.endswith(("table ", "tables ")) else f"the table {new}"
         elif found["code"]:
             new = "“" + re.sub(r"\b[a-z]\w*", lambda part: words(part[0]), name) + "”"
-        elif name in also or name in _declared_names():
+        elif name in also or name in self._names:
             return words(name)
         else:
             return found[0]

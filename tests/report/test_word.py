@@ -54,8 +54,8 @@ def texts(word, style):
 def test_headings_have_words_styles_and_the_contents_link_to_them(word):
     assert texts(word, "Heading 1") == ["Summary", "Background", "Data"]
     assert texts(word, "Heading 2") == ["Steps", "Limits", "Forms"]
-    assert texts(word, "toc 1") == ["Summary\t", "1 Background\t", "Appendix A Data\t"]
-    assert texts(word, "toc 2") == ["1.1 Limits\t", "A.1 Forms\t"]
+    assert texts(word, "toc 1") == ["Summary", "1 Background", "Appendix A Data"]
+    assert texts(word, "toc 2") == ["1.1 Limits", "A.1 Forms"]
     anchors = word.element.xpath("//w:hyperlink/@w:anchor")
     assert anchors == word.element.xpath("//w:bookmarkStart/@w:name")
 

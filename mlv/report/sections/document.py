@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+import polars as pl
+
 from mlv.report import overview
 from mlv.report.blocks import Block, Cover, Document, Grid, Heading, Markdown, Paragraph, Picture
 from mlv.report.contents import Contents
@@ -12,6 +14,7 @@ from mlv.report.sections.forms import Form, forms
 from mlv.report.sections.formulas import formula_of
 from mlv.report.text import TEST_NAMES, lab_file_names, visible
 from mlv.report.wording import Wording, without_advice
+from schemas.findings import FINDINGS
 
 # The forms of more labs would bury the report, so each then has a file of its own.
 MOST_FORMS_BOUND_IN = 12
@@ -45,7 +48,13 @@ def _wording(contents: Contents) -> Wording:
     tables, settings = contents.tables, contents.tables.settings
     own_words = [*tables.labs, *tables.analytes, *contents.release.manifest.inputs]
     own_words += [rule.reason for rule in settings.exclude]
-    return Wording(map(visible, [*own_words, settings.report.method_title or ""]))
+    own_words.append(settings.report.method_title or "")
+    rules = pl.concat(
+        tables.scan(table).select("rule").unique() for table in overview.VERDICT_TABLES
+    )
+    return Wording(
+        map(visible, own_words), [*rules.collect()["rule"], *tables.read(FINDINGS)["code"]]
+    )
 
 
 def _cover(contents: Contents) -> Cover:

@@ -131,9 +131,8 @@ class _Writer:
             entry = self._paragraph(f"toc {level}")
             if place == entries[0][0]:
                 markup.open_field(entry, r'TOC \o "1-2" \h \z')
-            markup.make_link(entry.add_run(f"{text}\t"), bookmark=_bookmark(place))
-            # Only a word processor knows where its pages break.
-            markup.add_field(entry, rf"PAGEREF {_bookmark(place)} \h", "")
+            # Only Word knows where its pages break, and adds their numbers on an update.
+            markup.make_link(entry.add_run(text), bookmark=_bookmark(place))
             if place == entries[-1][0]:
                 markup.close_field(entry)
 

@@ -1,6 +1,5 @@
 """The Word report's styles and numbering. A reviewer restyles the whole report by changing one."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from docx.document import Document
@@ -21,7 +20,7 @@ _N_LIST_LEVELS = 9
 
 # Each paragraph style's font, size, colour, and space before and after, in points.
 _PARAGRAPHS = {
-    "Normal": (SERIF, 11, INK, 0, 7),
+    "Normal": (SERIF, 11, INK, 6, 6),
     "Title": (SANS, 24, ACCENT, 4, 10),
     "Subtitle": (SANS, 10, MUTED, 18, 0),
     "Heading 1": (SANS, 15, ACCENT, 20, 9),
@@ -94,11 +93,15 @@ class Styles:
             style.font.color.rgb = RGBColor.from_string(colour)
         attributes = f'w:type="table" w:customStyle="1" w:styleId="{TABLE_STYLE}"'
         styles.element.append(parsed("style", _TABLE, attributes))
-        chapters = self._add_list([("decimal", "%1"), ("decimal", "%1.%2")], headings=True)
+        chapters = self._add_list(
+            _heading_level(0, "decimal", "%1", '<w:pStyle w:val="Heading1"/>')
+            + _heading_level(1, "decimal", "%1.%2", '<w:pStyle w:val="Heading2"/>')
+        )
         for level in (0, 1):
             set_numbering(styles[f"Heading {level + 1}"].element.get_or_add_pPr(), chapters, level)
-        lettered = [("upperLetter", "Appendix %1"), ("decimal", "%1.%2")]
-        self.appendices = self._add_list(lettered, headings=True)
+        self.appendices = self._add_list(
+            _heading_level(0, "upperLetter", "Appendix %1") + _heading_level(1, "decimal", "%1.%2")
+        )
 
     def _define(
         self, name: str, font: str, size: float, colour: str, before: float, after: float
@@ -131,27 +134,30 @@ class Styles:
 
     def new_list(self, start: int | None) -> int:
         """Returns the id of a list that counts from `start`, or without one has bullets."""
-        levels = [
-            ("bullet", "•") if start is None else ("decimal", f"%{level + 1}.")
-            for level in range(_N_LIST_LEVELS)
-        ]
-        return self._add_list(levels, start=1 if start is None else start)
+        return self._add_list("".join(_list_level(n, start) for n in range(_N_LIST_LEVELS)))
 
-    def _add_list(
-        self, levels: Sequence[tuple[str, str]], start: int = 1, *, headings: bool = False
-    ) -> int:
-        xml = '<w:multiLevelType w:val="multilevel"/>'
-        for level, (kind, text) in enumerate(levels):
-            indent = f'<w:pPr><w:ind w:left="{360 * (level + 1)}" w:hanging="360"/></w:pPr>'
-            xml += (
-                f'<w:lvl w:ilvl="{level}"><w:start w:val="{start}"/><w:numFmt w:val="{kind}"/>'
-                f'<w:suff w:val="{"space" if headings else "tab"}"/><w:lvlText w:val="{text}"/>'
-                f"{'' if headings else indent}</w:lvl>"
-            )
+    def _add_list(self, levels: str) -> int:
+        xml = f'<w:multiLevelType w:val="multilevel"/>{levels}'
         taken = self._numbering.findall(qn("w:abstractNum"))
         number = 1 + max(int(each.get(qn("w:abstractNumId"))) for each in taken)
         taken[-1].addnext(parsed("abstractNum", xml, f'w:abstractNumId="{number}"'))
         return int(self._numbering.add_num(number).numId)
+
+
+def _heading_level(level: int, kind: str, text: str, style: str = "") -> str:
+    return (
+        f'<w:lvl w:ilvl="{level}"><w:start w:val="1"/><w:numFmt w:val="{kind}"/>{style}'
+        f'<w:suff w:val="space"/><w:lvlText w:val="{text}"/></w:lvl>'
+    )
+
+
+def _list_level(level: int, start: int | None) -> str:
+    kind, text = ("bullet", "•") if start is None else ("decimal", f"%{level + 1}.")
+    return (
+        f'<w:lvl w:ilvl="{level}"><w:start w:val="{start or 0}"/><w:numFmt w:val="{kind}"/>'
+        f'<w:lvlText w:val="{text}"/>'
+        f'<w:pPr><w:ind w:left="{360 * (level + 1)}" w:hanging="360"/></w:pPr></w:lvl>'
+    )
 
 
 def _shade(style: Any, fill: str, edge: str) -> None:

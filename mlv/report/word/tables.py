@@ -4,7 +4,8 @@ Each table is parsed whole, since python-docx takes many times as long to fill i
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -20,10 +21,12 @@ from mlv.report.word.styles import (
 )
 
 _SMALLEST_POINTS = 4.5
+_MOST_ROWS_KEPT_TOGETHER = 12
 # Widths are in ems of the table's font.
 _WIDEST_UNBROKEN, _LEAST_PROSE, _MOST_SLACK = 23, 10, 6
 _NARROW = frozenset(" .,:;()[]/-ijlftrI'")
 _TEXT = '<w:t xml:space="preserve">'
+_CENTRED = '<w:jc w:val="center"/>'
 _RULE_BELOW = f'<w:tcBorders><w:bottom w:val="single" w:sz="4" w:color="{HAIRLINE}"/></w:tcBorders>'
 _SHADED = f'<w:tcPr><w:shd w:val="clear" w:color="auto" w:fill="{PALE}"/></w:tcPr>'
 
@@ -38,20 +41,23 @@ def table(grid: Grid, styles: Styles, room: float) -> Any:
         '<w:ind w:left="80"/>' if before == "right" != align else ""
         for before, align in zip(["", *grid.aligns], grid.aligns, strict=False)
     ]
-    heads = []
-    if grid.groups:
-        centred = '<w:jc w:val="center"/>'
-        heads.append([_heading(name, ids[0], centred, n, bool(name)) for name, n in grid.groups])
-    heads.append([_heading(*each) for each in zip(grid.headings, ids, indents, strict=True)])
     rows = [
-        f"<w:tr><w:trPr><w:cantSplit/><w:tblHeader/></w:trPr>{''.join(row)}</w:tr>" for row in heads
+        f"<w:tr><w:trPr><w:cantSplit/><w:tblHeader/></w:trPr>{''.join(cells)}</w:tr>"
+        for cells in _heading_rows(grid, twips, ids, indents)
     ]
-    starts = [
-        f'<w:p><w:pPr><w:pStyle w:val="{style}"/>{indent}</w:pPr><w:r>'
-        for style, indent in zip(ids, indents, strict=True)
-    ]
+    last_starts, kept_starts = (
+        [
+            f'<w:p><w:pPr><w:pStyle w:val="{style}"/>{keep}{indent}</w:pPr><w:r>'
+            for style, indent in zip(ids, indents, strict=True)
+        ]
+        for keep in ("", "<w:keepNext/>")
+    )
+    # A short table stays on one page, with its note.
+    is_short = len(grid.rows) <= _MOST_ROWS_KEPT_TOGETHER and "prose" not in grid.aligns
+    n_kept = len(grid.rows) - (0 if grid.note else 1) if is_short else 0
     flagged = set(grid.flagged)
     for place, row in enumerate(grid.rows):
+        starts = kept_starts if place < n_kept else last_starts
         shade = _SHADED if place in flagged else ""
         cells = "".join(
             f"<w:tc>{shade}{start}{_text(text)}</w:r></w:p></w:tc>"
@@ -75,9 +81,24 @@ def _text(text: str) -> str:
     return f"{_TEXT}{lines}</w:t>"
 
 
-def _heading(text: str, style: str, layout: str, span: int = 1, ruled: bool = True) -> str:
+def _heading_rows(
+    grid: Grid, twips: Sequence[int], ids: Sequence[str], indents: Sequence[str]
+) -> Iterator[list[str]]:
+    if grid.groups:
+        ends = accumulate(span for _, span in grid.groups)
+        yield [
+            _heading(name, sum(twips[end - n : end]), ids[0], _CENTRED, n, bool(name))
+            for (name, n), end in zip(grid.groups, ends, strict=True)
+        ]
+    yield [_heading(*each) for each in zip(grid.headings, twips, ids, indents, strict=True)]
+
+
+def _heading(
+    text: str, width: int, style: str, layout: str, span: int = 1, ruled: bool = True
+) -> str:
     return (
-        f'<w:tc><w:tcPr><w:gridSpan w:val="{span}"/>{_RULE_BELOW if ruled else ""}'
+        f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/><w:gridSpan w:val="{span}"/>'
+        f"{_RULE_BELOW if ruled else ''}"
         f'<w:vAlign w:val="bottom"/></w:tcPr><w:p><w:pPr><w:pStyle w:val="{style}"/><w:keepNext/>'
         f"{layout}</w:pPr><w:r><w:rPr><w:b/></w:rPr>{_text(text)}</w:r></w:p></w:tc>"
     )
