@@ -19,6 +19,7 @@ def show_input(read: Input, *, every: bool) -> None:
         tally[status] += n_rows
     previous = None
     records = read.source_files.select("source_file", "source_sheet", "kind", "format", "note")
+    columns = read.source_columns.partition_by("source_file", "source_sheet", as_dict=True)
     for file, sheet, kind, layout, note in records.rows():
         if (file, sheet) != previous:
             say(file + (f", sheet {sheet}" if sheet else ""), "bold")
@@ -28,7 +29,10 @@ def show_input(read: Input, *, every: bool) -> None:
             say(f"  {layout}, to {kind}: " + ", ".join(f"{n:,} {fate}" for fate, n in fates if n))
         elif layout:
             note = f"{layout}: {note}"
-        for part in re.split(r"; (?=columns:|not read:|not data:|analytes:)", note):
+        parts = re.split(r"; (?=columns:|not data:|analytes:)", note)
+        if layout and (own := columns.pop((file, sheet), None)) is not None:
+            parts += _account(own, every=every)
+        for part in parts:
             cut = len(part) > _LONGEST_NOTE and not every
             say(f"  {part[:_LONGEST_NOTE] + ' ...' if cut else part}", "dim")
     for severity, title in (("info", "Notes"), ("warning", "Warnings"), ("error", "Errors")):
@@ -49,3 +53,19 @@ def show_input(read: Input, *, every: bool) -> None:
         if listed.height < found.height:
             say(f"\n{found.height - listed.height:,} more of these kinds. --all lists them.")
     say()
+
+
+def _account(columns: pl.DataFrame, *, every: bool) -> list[str]:
+    """Lists the columns that are not read under each reason, or with `every` each column."""
+    columns = columns.with_columns(pl.coalesce("heading", pl.format("column {}", "position")))
+    if every:
+        fate = pl.coalesce("read as " + pl.col("read_as"), pl.lit("not read"))
+        example = "Such as " + pl.col("examples")
+        line = pl.concat_str(fate, "reason", example, separator=". ", ignore_nulls=True)
+        return columns.select(pl.format("{}: {}", "heading", line)).to_series().to_list()
+    unread = columns.filter(pl.col("outcome") != "read")
+    groups = unread.group_by("reason", maintain_order=True).agg("heading")
+    return [
+        f"{columns.height - unread.height} of {columns.height} columns read",
+        *(f"not read: {', '.join(names)}. {reason}" for reason, names in groups.rows()),
+    ]

@@ -45,6 +45,27 @@ SOURCE_FILES = Table(
     ),
 )
 
+SOURCE_COLUMNS = Table(
+    "Source_columns",
+    "One row per column of each file or worksheet: what it was read as, or why it was not.",
+    key=("source_file", "source_sheet", "position"),
+    unique=False,
+    columns=(
+        SOURCE_FILE.required(),
+        SOURCE_SHEET,
+        count("position", "The column's place, counted from 1").required(),
+        text("heading", "The column's heading in the file"),
+        text(
+            "outcome",
+            "`in_doubt` is a column that is not read and has a warning",
+            ("read", "not_read", "in_doubt"),
+        ).required(),
+        text("read_as", "The input column that it filled, or helped to fill"),
+        text("reason", "Why it was not read, or how it was recognised"),
+        text("examples", "A few of its values"),
+    ),
+)
+
 RECOVERY_COLUMNS = (
     number("native_used", "The background taken off the result for its recovery", ROW_UNIT),
     number("computed_recovery_pct", "100 (result - native_used) / spike", "%"),

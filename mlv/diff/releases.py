@@ -11,7 +11,7 @@ from mlv.release import Release
 from mlv.release.tables import damage_explained, release_tables
 from schemas.columns import SOURCE_KEY
 from schemas.findings import FINDINGS
-from schemas.inputs import SOURCE_FILES
+from schemas.inputs import SOURCE_COLUMNS, SOURCE_FILES
 from schemas.table import ROW_UNIT, Table
 
 _LIMITS = {
@@ -73,7 +73,10 @@ def _diff(old: Release, new: Release) -> ReleaseDiff:
     rows: list[pl.DataFrame] = []
     for name in shared:
         # The causes cover these. An input table of another layout is too large to match blindly.
-        if name in (SOURCE_FILES.name, FINDINGS.name) or "status" in after[name].schema:
+        if (
+            name in (SOURCE_FILES.name, SOURCE_COLUMNS.name, FINDINGS.name)
+            or "status" in after[name].schema
+        ):
             continue
         versions = old.read(name), new.read(name)
         if versions[0].equals(versions[1]):

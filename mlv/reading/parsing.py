@@ -13,10 +13,12 @@ from mlv.reading.files.containers import read_sheets
 from mlv.reading.files.globs import blocks_for, merged_source
 from mlv.reading.files.problems import PASS_OVER, FileError, InputError
 from mlv.reading.files.sheet import Sheet
-from mlv.reading.formats import companion_kind, read_blocks
+from mlv.reading.formats import companion_kind, companion_origin, read_blocks
 from mlv.reading.kinds import TABLES
-from mlv.reading.layout.block import Context
+from mlv.reading.layout.block import Context, Origin
+from mlv.reading.layout.source_columns import column_records, origin_of, plain_origin
 from mlv.reading.layout.suggestions import UnknownLayoutError
+from mlv.reading.layout.unread_columns import review_unread
 from mlv.study import Study
 from mlv.study.exports import Export
 from schemas.input_fields import Kind
@@ -28,11 +30,12 @@ _DATA = {".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet"}
 
 @dataclass
 class Parsed:
-    """`records` are the file's rows of `Source_files`."""
+    """`records` are the file's rows of `Source_files`, and `columns` of `Source_columns`."""
 
     rows: dict[Kind, list[pl.DataFrame]] = field(default_factory=dict)
     findings: list[pl.DataFrame] = field(default_factory=list)
     records: list[dict[str, object]] = field(default_factory=list)
+    columns: list[dict[str, object]] = field(default_factory=list)
     matched: set[str] = field(default_factory=set)
     used_neighbours: bool = False
 
@@ -105,6 +108,10 @@ class _Reader:
                 self._fail(sheet.name, problem)
             else:
                 self._pass_over(sheet.name, "It has none of the known columns.", problem.remedy)
+        accounted = {column["source_sheet"] for column in self.parsed.columns}
+        for sheet in filled:
+            if sheet.name not in accounted:
+                self._account([plain_origin(sheet)], sheet, "The table is not read")
 
     def _read_sheet(self, sheet: Sheet) -> None:
         source, study = merged_source(self.blocks, sheet.name), self.study
@@ -118,6 +125,7 @@ class _Reader:
         if source.format == "auto" and (kind := companion_kind(sheet)):
             note = f"{sheet.below(0).height} lines that support the results beside it"
             self._record(sheet.name, format=kind, note=note)
+            self._account([companion_origin(sheet)], sheet, "The results need nothing from it")
             return
         export = self.export
         context = Context(
@@ -136,7 +144,14 @@ class _Reader:
             remedy = "If that is garbled, set `encoding` in [[source]]."
             self._report("info", sheet.name, InputError("encoding_assumed", message, remedy))
         blocks = read_blocks(sheet, context)
+        origins = []
         for block in [block for block in blocks if block.cells.height]:
+            block.origin = origin = origin_of(block, sheet)
+            origins.append(origin)
+            if block.format == "table" and block.kind == "results":
+                unread = {i: h for i, h in enumerate(origin.headings) if h and i not in origin.read}
+                given = {*block.headings, *source.constants}
+                block.remarks += review_unread(origin.rows, unread, given, context)
             cleaned = clean(replace(block, typed=sheet.typed), context, sheet.name)
             self.parsed.rows.setdefault(block.kind, []).append(cleaned.rows)
             self.parsed.findings += cleaned.findings
@@ -148,6 +163,7 @@ class _Reader:
                 n_rows=cleaned.rows.height,
                 note="; ".join([*sheet.notes, *cleaned.notes]),
             )
+        self._account(origins, sheet, "Nothing in it bears on a result")
         if not any(block.cells.height for block in blocks):
             remedy = "Ask the lab whether it should hold data."
             self._pass_over(sheet.name, "It has a header and no rows.", remedy)
@@ -155,6 +171,9 @@ class _Reader:
     def _companions(self, kind: str) -> list[Sheet]:
         self.parsed.used_neighbours = True
         return self.neighbours.companions(self.export, kind)
+
+    def _account(self, origins: Sequence[Origin], sheet: Sheet, otherwise: str) -> None:
+        self.parsed.columns += column_records(origins, sheet.name, otherwise)
 
     def _record(self, sheet: str | None, **columns: object) -> None:
         self.parsed.records.append({"source_sheet": sheet, "n_rows": 0, **columns})

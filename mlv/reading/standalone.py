@@ -3,7 +3,7 @@
 import os
 import tempfile
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
@@ -11,7 +11,12 @@ import polars as pl
 from mlv.errors import StudyError
 from mlv.findings import gather
 from mlv.reading.kinds import TABLES
-from mlv.reading.reconcile.file_review import file_findings, source_files, unused_settings
+from mlv.reading.reconcile.file_review import (
+    file_findings,
+    source_columns,
+    source_files,
+    unused_settings,
+)
 from mlv.reading.reconcile.raw_layer import RawLayer
 from mlv.reading.reconcile.reconciliation import Reconciliation
 from mlv.reading.reconcile.review import compare_labs, profile
@@ -19,6 +24,7 @@ from mlv.study import SETTINGS_FILE, Study
 from mlv.study.exports import Export, file_and_neighbours, list_exports
 from mlv.warehouse.database import Database
 from schemas.findings import FINDINGS
+from schemas.inputs import SOURCE_COLUMNS
 from schemas.settings import DEFAULT_SETTINGS, Settings
 
 
@@ -33,6 +39,7 @@ class Input:
     limits_in_force: pl.DataFrame
     findings: pl.DataFrame
     statuses: pl.DataFrame
+    source_columns: pl.DataFrame = field(default_factory=SOURCE_COLUMNS.empty)
 
 
 def read_input(
@@ -81,6 +88,7 @@ def read_input(
         limits,
         FINDINGS.conform(gather(found)),
         pl.concat([_statuses("", measurements.clear()), *statuses]),
+        source_columns(raws),
     )
 
 

@@ -1,4 +1,4 @@
-"""The step that reads every export into DuckDB, and makes `Source_files`."""
+"""The steps that read every export into DuckDB, and list the files and their columns."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,13 +10,18 @@ import polars as pl
 from mlv.errors import StudyError
 from mlv.findings import gather
 from mlv.fingerprint import fingerprint
-from mlv.reading.reconcile.file_review import file_findings, source_files, unused_settings
+from mlv.reading.reconcile.file_review import (
+    file_findings,
+    source_columns,
+    source_files,
+    unused_settings,
+)
 from mlv.reading.reconcile.raw_layer import RAW_TABLES, RawFile, RawLayer
 from mlv.steps.table_check import validate_table
 from mlv.study import Study
 from mlv.study.exports import Export, list_exports
 from mlv.warehouse import Stored, Warehouse
-from schemas.inputs import SOURCE_FILES
+from schemas.inputs import SOURCE_COLUMNS, SOURCE_FILES
 from schemas.settings.reading import ReadingSettings
 from schemas.table import Table
 
@@ -53,6 +58,25 @@ class Ingest:
             warehouse.database.create(SOURCE_FILES.name, files)
             record = Stored(made_from, files.height, helpers=RAW_TABLES)
             warehouse.record(SOURCE_FILES.name, record, found)
+
+
+@dataclass(frozen=True)
+class ListColumns:
+    """Makes `Source_columns` from what was noted as each file was read."""
+
+    table: Table = SOURCE_COLUMNS
+    dependencies: Sequence[Table] = (SOURCE_FILES,)
+    reads_exports: ClassVar[bool] = True
+
+    def own_fingerprint(self, study: Study) -> str:
+        return ""
+
+    def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
+        columns = source_columns(current_raw_files(study, warehouse))
+        validate_table(self.table, columns)
+        with warehouse.transaction():
+            warehouse.database.create(self.table.name, columns)
+            warehouse.record(self.table.name, Stored(made_from, columns.height), gather([]))
 
 
 def current_raw_files(study: Study, warehouse: Warehouse) -> list[RawFile]:

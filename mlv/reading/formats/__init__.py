@@ -2,6 +2,7 @@
 
 `read` returns None for a sheet that is not its own. A module whose format has supporting files
 also has `companion(sheet)`, which names the kind of supporting table that a sheet is, or None.
+It may have `companion_origin(sheet)` too, which says what is taken from that table.
 """
 
 import importlib
@@ -11,7 +12,8 @@ from types import ModuleType
 
 from mlv.reading.cleaning.side_tables import LEVEL_TABLE, is_level_table
 from mlv.reading.files.sheet import Sheet
-from mlv.reading.layout.block import Block, Context
+from mlv.reading.layout.block import Block, Context, Origin
+from mlv.reading.layout.source_columns import plain_origin
 from mlv.reading.layout.tables import read_table
 
 
@@ -26,6 +28,17 @@ def companion_kind(sheet: Sheet) -> str | None:
         if hasattr(module, "companion") and (kind := module.companion(sheet)):
             return str(kind)
     return LEVEL_TABLE if is_level_table(sheet) else None
+
+
+def companion_origin(sheet: Sheet) -> Origin:
+    """Says which columns of a supporting table are read."""
+    for module in _modules():
+        if hasattr(module, "companion_origin") and module.companion(sheet):
+            found: Origin = module.companion_origin(sheet)
+            return found
+    origin = plain_origin(sheet)
+    origin.read = {i: "supporting table" for i, text in enumerate(origin.headings) if text}
+    return origin
 
 
 def read_blocks(sheet: Sheet, context: Context) -> list[Block]:

@@ -7,7 +7,7 @@ import polars as pl
 
 from mlv.reading.files.problems import FileError
 from mlv.reading.files.sheet import Sheet, is_filled, squash
-from mlv.reading.layout.block import Block, Context
+from mlv.reading.layout.block import Block, Context, Origin
 from mlv.reading.layout.body import read_body
 from schemas.input_fields import NUMBER_FIELDS
 
@@ -18,7 +18,9 @@ class Headed:
     def __init__(self, sheet: Sheet, number: int, headings: Sequence[str]) -> None:
         """`number` is the header's row, or 0 where the file has none."""
         self.sheet, self.number, self.headings = sheet, number, headings
-        self._positions = {squash(text): i for i, text in reversed(list(enumerate(headings)))}
+        self._places: dict[str, list[int]] = {}
+        for index, text in enumerate(headings):
+            self._places.setdefault(squash(text), []).append(index)
 
     @classmethod
     def find(cls, sheet: Sheet, *required: str) -> Self | None:
@@ -29,16 +31,34 @@ class Headed:
         return None
 
     def has(self, heading: str) -> bool:
-        return squash(heading) in self._positions
+        return squash(heading) in self._places
+
+    def position(self, heading: str) -> int:
+        """Finds a heading. Of two that are alike, a filled one wins, and then one spelt so."""
+        places = self._places[squash(heading)]
+        if len(places) == 1:
+            return places[0]
+        rows = self.sheet.below(self.number)
+
+        def rank(index: int) -> tuple[bool, bool]:
+            return rows.select(is_filled(f"c{index}").any()).item(), self.headings[index] == heading
+
+        return max(places, key=rank)
 
     def text(self, *headings: str) -> pl.Expr:
         """Gives the first of these columns that is filled, trimmed."""
-        names = [f"c{self._positions[squash(text)]}" for text in headings if self.has(text)]
+        names = [f"c{self.position(text)}" for text in headings if self.has(text)]
         cells = [pl.when(is_filled(name)).then(pl.col(name).str.strip_chars()) for name in names]
         return pl.coalesce(*cells, pl.lit(None, pl.String))
 
     def select(self, **columns: pl.Expr) -> pl.DataFrame:
         return self.sheet.below(self.number).with_columns(**columns).select(*columns)
+
+    def origin(self, columns: Mapping[str, pl.Expr]) -> Origin:
+        """Accounts for the columns of a supporting table, from which `columns` are taken."""
+        origin = Origin(self.headings, self.sheet.below(self.number))
+        origin.record(columns)
+        return origin
 
     def block(self, name: str, fields: Fields, context: Context, *, essential: str) -> Block:
         """Makes rows of results. One that stops short of the `essential` column is at fault."""
@@ -50,7 +70,7 @@ class Headed:
                 continue
             options = [theirs] if isinstance(theirs, str) else theirs
             if present := [text for text in options if text and self.has(text)]:
-                headings[ours] = self.headings[self._positions[squash(present[0])]]
+                headings[ours] = self.headings[self.position(present[0])]
                 columns[ours] = self.text(*present)
             elif theirs and ours in context.source.columns:
                 raise FileError(
@@ -58,13 +78,17 @@ class Headed:
                     f"[[source]] maps `{ours}` to {theirs!r}, which this file does not have.",
                     "Correct the name under `columns`, or narrow `files`.",
                 )
-        last = self._positions.get(squash(essential), 0)
+        last = self._places.get(squash(essential), [0])[0]
         numeric = [
             self.headings.index(headings[name]) for name in NUMBER_FIELDS if name in headings
         ]
         body = read_body(self.sheet, self.number, self.headings, [last], numeric)
         cells = body.rows.with_columns(**columns).select("source_row", "fault", *columns)
-        return Block("results", name, cells, headings, notes=body.notes, remarks=body.remarks)
+        origin = Origin(self.headings, body.rows)
+        origin.record({ours: columns[ours] for ours in headings} | columns)
+        return Block(
+            "results", name, cells, headings, notes=body.notes, remarks=body.remarks, origin=origin
+        )
 
 
 def add_from(block: Block, tables: Sequence[pl.DataFrame], on: Sequence[str]) -> None:

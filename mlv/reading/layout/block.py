@@ -13,6 +13,32 @@ from schemas.settings.reading import ReadingSettings, Source
 
 
 @dataclass
+class Origin:
+    """The table that a block came from, which `Source_columns` accounts for by position.
+
+    `rows` has the sheet's columns and `source_row`, in order. `read` says what a column was read
+    as. `notes` say why one was not, or how it was: a format puts here the columns that it knows to
+    be harmless, and all others are judged by their contents. Those in `doubted` have a warning.
+    """
+
+    headings: Sequence[str]
+    rows: pl.DataFrame
+    read: dict[int, str] = field(default_factory=dict)
+    notes: dict[int, str] = field(default_factory=dict)
+    doubted: set[int] = field(default_factory=set)
+
+    def cells(self, index: int) -> pl.Series:
+        return self.rows.get_column(f"c{index}", default=pl.Series(dtype=pl.String))
+
+    def record(self, columns: Mapping[str, pl.Expr]) -> None:
+        """Marks the columns that each expression draws on as read, under its name."""
+        for name, expression in columns.items():
+            for root in expression.meta.root_names():
+                if root[0] == "c" and root[1:].isdecimal():
+                    self.read.setdefault(int(root[1:]), name.lstrip("_"))
+
+
+@dataclass
 class Block:
     """Rows of one kind of data, read from one sheet.
 
@@ -25,6 +51,8 @@ class Block:
     `codes` are the format's own words, which the user's `values` override, and `defaults` fill what
     `constants` leave. `remarks` are warnings on the whole block, as code, message and remedy. In a
     `typed` file, such as a workbook, 1.234 is a number that no locale has touched.
+
+    `origin` says which of the sheet's columns were read. Without it they are found by `headings`.
     """
 
     kind: Kind
@@ -39,6 +67,7 @@ class Block:
     typed: bool = False
     notes: list[str] = field(default_factory=list)
     remarks: list[tuple[str, str, str]] = field(default_factory=list)
+    origin: Origin | None = None
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,10 @@ from mlv.reading.cells import codes
 from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.problems import FileError
 from mlv.reading.files.sheet import Sheet
-from mlv.reading.layout.block import Block, Context
+from mlv.reading.layout.block import Block, Context, Origin
 from mlv.reading.layout.body import read_body
 from mlv.reading.layout.headings import Match, locate, match_headings, split_unit
 from mlv.reading.layout.suggestions import unknown_layout
-from mlv.reading.layout.unread_columns import review_unread
 from mlv.reading.layout.wide import analyte_positions, unpivot
 from mlv.units import PERCENT, parse_unit
 from schemas.input_fields import FIELDS, NUMBER_FIELDS, REQUIRED, Kind
@@ -67,14 +66,10 @@ def read_table(sheet: Sheet, context: Context) -> Block:
                 )
             )
     renamed = [f"{ours} = {theirs}" for ours, theirs in block.headings.items() if ours != theirs]
-    unread = {index: text for index, text in enumerate(headings) if text and index not in read}
-    if match.kind == "results" and not analytes:
-        block.remarks += review_unread(
-            body.rows, unread, {*positions, *_supplied(context)}, context
-        )
+    read_as = dict.fromkeys(read, "qualifier") | dict.fromkeys(analytes, "result")
+    block.origin = Origin(headings, body.rows, read_as | {i: n for n, i in positions.items()})
     block.remarks += _other_kind(headings, match, context)
     block.notes += [f"columns: {', '.join(renamed)}"] if renamed else []
-    block.notes += [f"not read: {', '.join(unread.values())}"] if unread else []
     for ours, theirs in source.columns.items():
         if theirs and ours in FIELDS[match.kind] and not locate(headings, theirs):
             block.remarks.append(

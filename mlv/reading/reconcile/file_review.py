@@ -1,4 +1,4 @@
-"""`Source_files`, and the findings on whole files and on settings that match nothing."""
+"""`Source_files` and `Source_columns`, and the findings on whole files and unused settings."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,7 +12,7 @@ from mlv.reading.reconcile.raw_layer import RawFile, RawLayer
 from mlv.reading.reconcile.resubmissions import plan_resubmissions
 from mlv.study import Study
 from mlv.study.exports import Export
-from schemas.inputs import SOURCE_FILES
+from schemas.inputs import SOURCE_COLUMNS, SOURCE_FILES
 
 
 def source_files(exports: Sequence[Export], raws: Sequence[RawFile]) -> pl.DataFrame:
@@ -22,6 +22,11 @@ def source_files(exports: Sequence[Export], raws: Sequence[RawFile]) -> pl.DataF
         for record in raw.records
     ]
     return SOURCE_FILES.conform(pl.DataFrame(records, schema=SOURCE_FILES.schema))
+
+
+def source_columns(raws: Sequence[RawFile]) -> pl.DataFrame:
+    records = [{"source_file": raw.name, **column} for raw in raws for column in raw.columns]
+    return SOURCE_COLUMNS.conform(pl.DataFrame(records, schema=SOURCE_COLUMNS.schema))
 
 
 def file_findings(

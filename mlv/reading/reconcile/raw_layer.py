@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -55,6 +55,7 @@ class RawFile:
     labs: dict[Kind, list[_LabRows]]
     census: list[list[Any]]
     has_findings: bool
+    columns: list[dict[str, Any]] = field(default_factory=list)
 
 
 class RawLayer:
@@ -159,6 +160,7 @@ class _Reader:
             {kind: _digests(rows) for kind, rows in filled.items()},
             [line for kind, rows in frames.items() for line in take_census(kind, rows)],
             has_findings=found.height > 0,
+            columns=parsed.columns,
         )
         summary = pl.DataFrame({"source_file": [raw.name], "summary": [json.dumps(vars(raw))]})
         rows = {f"raw_{kind}": rows for kind, rows in filled.items()}
