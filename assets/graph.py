@@ -2,6 +2,7 @@
 
 from assets import ingest, per_lab, pooled, screening, single_lab, validation, windows
 from mlv.steps.all_findings import AllFindings
+from mlv.steps.dimension import dimension_steps
 from mlv.steps.step import Step
 
 STAGES: dict[str, list[Step]] = {
@@ -14,6 +15,7 @@ STAGES: dict[str, list[Step]] = {
     "single_lab": single_lab.STEPS,
 }
 STAGES["findings"] = [AllFindings([step.table for steps in STAGES.values() for step in steps])]
+STAGES["findings"] += dimension_steps([step.table for steps in STAGES.values() for step in steps])
 
 STEPS = [step for steps in STAGES.values() for step in steps]
 INPUT_TABLES = [step.table for step in (*ingest.STEPS, *validation.STEPS)]

@@ -1,5 +1,7 @@
 """What the Dagster UI shows about a table."""
 
+from base64 import b64encode
+
 import dagster as dg
 import polars as pl
 
@@ -46,8 +48,22 @@ def frame_metadata(frame: pl.DataFrame) -> dg.TableMetadataValue:
 
 def problems_metadata(problems: pl.DataFrame) -> dg.TableMetadataValue:
     """The first few, with only the columns that say where and what."""
-    first = problems.head(_PROBLEMS_SHOWN).select(_PROBLEM_COLUMNS)
+    return first_rows(problems.select(_PROBLEM_COLUMNS), _PROBLEMS_SHOWN)
+
+
+def first_rows(rows: pl.DataFrame, most: int = 25) -> dg.TableMetadataValue:
+    """The first few rows, without the columns that are empty in them."""
+    first = rows.head(most)
     return frame_metadata(first.select(c.name for c in first if c.null_count() < first.height))
+
+
+def plain_text(text: object) -> dg.TextMetadataValue:
+    """For whatever may quote a lab. A description would be shown as Markdown."""
+    return dg.MetadataValue.text(for_terminal(text))
+
+
+def image_metadata(png: bytes) -> dg.MarkdownMetadataValue:
+    return dg.MetadataValue.md(f"![figure](data:image/png;base64,{b64encode(png).decode()})")
 
 
 def _cell(value: object) -> str | float | None:

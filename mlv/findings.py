@@ -86,3 +86,16 @@ def shown(number: pl.Expr | str, figures: int = 4) -> pl.Expr:
     """A number as text for a message."""
     value = pl.col(number) if isinstance(number, str) else number
     return value.cast(pl.Float64).round_sig_figs(figures).cast(pl.String).str.strip_suffix(".0")
+
+
+def located(problem: dict[str, object]) -> str:
+    """A finding's message, after its file, row, column and value."""
+    labels = {
+        "source_file": "{}",
+        "source_sheet": "sheet {}",
+        "source_row": "row {}",
+        "source_column": "column {}",
+        "value": "value {!r}",
+    }
+    place = [form.format(problem[key]) for key, form in labels.items() if problem[key] is not None]
+    return ": ".join(filter(None, [", ".join(place), str(problem["message"])]))

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import polars as pl
 
-# C0 and C1 controls, and the marks that reorder text on screen.
-_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+# C0 and C1 controls, the marks that reorder text on screen, and a file name's undecodable bytes.
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_SPELT_OUT = {c: ascii(c)[1:-1] for c in _CONTROLS.findall("".join(map(chr, range(0x2070))))}
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 _PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
@@ -21,11 +22,13 @@ def for_terminal(value: object) -> str:
 
 
 def for_csv(text: pl.Expr) -> pl.Expr:
-    """An apostrophe before whatever a spreadsheet would run as a formula."""
+    """Spells out control characters, and puts an apostrophe before what would run as a formula."""
     import polars as pl  # `mlv --help` loads this module, and must not load polars.
 
     runs = text.str.contains(_FORMULA_START) & ~text.str.contains(_PLAIN_NUMBER)
-    return pl.when(runs).then("'" + text).otherwise(text).name.keep()
+    inert = pl.when(runs).then("'" + text).otherwise(text)
+    lines = inert.str.replace_all("\r\n", "\n", literal=True)
+    return lines.str.replace_many(_SPELT_OUT).name.keep()
 
 
 def for_file_name(text: str) -> str:

@@ -37,7 +37,7 @@ def _options(
 
 
 for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(
+    app.command(_module.name.removesuffix("_"))(
         importlib.import_module(f"{commands.__name__}.{_module.name}").command
     )
 

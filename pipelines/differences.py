@@ -3,8 +3,8 @@
 import polars as pl
 
 from mlv.diff import ReleaseDiff
+from mlv.diff.movement import readable
 from mlv.release.csv_tables import SIMULATED_NOTICE
-from mlv.rounding import significant
 from pipelines.terminal import say, show_table
 
 _VALUE_TITLES = {
@@ -15,6 +15,7 @@ _VALUE_TITLES = {
 }
 _SHORT_HASH = 12
 _NONE = "(none)"
+_MORE = "--top, --all, --table and --analyte"
 
 
 def show_diff(diff: ReleaseDiff, narrowed_to: str, top: int | None) -> None:
@@ -28,33 +29,35 @@ def show_diff(diff: ReleaseDiff, narrowed_to: str, top: int | None) -> None:
     per_table = _per_table(diff)
     if per_table.is_empty():
         say("\nNo value, limit or verdict that both releases hold has changed.")
-    _section("Tables that changed", per_table, None)
-    _section("Verdicts", _verdicts(diff), top)
+    show_section("Tables that changed", per_table, None)
+    show_section("Verdicts", _verdicts(diff), top)
     for kind, title in _VALUE_TITLES.items():
         values = diff.values.filter(kind=kind)
-        shown = _readable(values[:top], new.settings["significant_figures"])
-        _section(f"{title}, largest change first", shown, top, values.height)
-    _section("Other cells", diff.texts.filter(kind="text").drop("kind", "analyte"), top)
-    _section("Rows that came or went", diff.rows.select("change", "table", "row"), top)
+        shown = readable(values[:top], new.settings["significant_figures"])
+        show_section(f"{title}, largest change first", shown, top, values.height)
+    show_section("Other cells", diff.texts.filter(kind="text").drop("kind", "analyte"), top)
+    show_section("Rows that came or went", diff.rows.select("change", "table", "row"), top)
     about = ("change", "severity", "code", "lab", "matrix", "analyte", "message")
-    _section("Findings", diff.findings.select(about), top)
+    show_section("Findings", diff.findings.select(about), top)
 
 
 def _show_causes(diff: ReleaseDiff, top: int | None) -> None:
     causes = {kind: diff.causes.filter(kind=kind).drop("kind") for kind in diff.causes["kind"]}
     if "file" in causes:
         files = causes["file"].with_columns(pl.col("old", "new").str.head(_SHORT_HASH))
-        _section("Input files", files.rename({"old": "old SHA-256", "new": "new SHA-256"}), None)
+        show_section(
+            "Input files", files.rename({"old": "old SHA-256", "new": "new SHA-256"}), None
+        )
     for kind, title in (("setting", "Settings"), ("software", "Software")):
         if kind in causes:
-            _section(title, causes[kind], None)
+            show_section(title, causes[kind], None)
     names = {"file": "input files", "setting": "settings", "software": "software versions"}
     if same := [name for kind, name in names.items() if kind not in causes]:
         say(f"\nUnchanged: {', '.join(same)}.")
     headings = {"source_file": "file", "source_sheet": "sheet", "source_row": "row", "row": "of"}
-    _section("Within the changed files", diff.source_rows.rename(headings), top)
-    _section("Source rows by status", diff.status_counts, top)
-    _section("In one release only, and so not compared", diff.layout, None)
+    show_section("Within the changed files", diff.source_rows.rename(headings), top)
+    show_section("Source rows by status", diff.status_counts, top)
+    show_section("In one release only, and so not compared", diff.layout, None)
 
 
 def _per_table(diff: ReleaseDiff) -> pl.DataFrame:
@@ -95,40 +98,10 @@ def _verdicts(diff: ReleaseDiff) -> pl.DataFrame:
     )
 
 
-def _readable(values: pl.DataFrame, figures: int) -> pl.DataFrame:
-    pairs = [_apart(old, new, figures) for old, new in values.select("old", "new").rows()]
-    changes = [None if pct is None else _percent(pct) for pct in values["change_pct"]]
-    return values.select(
-        "table",
-        "row",
-        "column",
-        old=pl.Series([old for old, _ in pairs], dtype=pl.String),
-        new=pl.Series([new for _, new in pairs], dtype=pl.String),
-        unit="unit",
-        change=pl.Series(changes, dtype=pl.String),
-    )
-
-
-def _percent(change: float) -> str:
-    return f"{'+' if change > 0 else ''}{significant(change, 3)}%"
-
-
-def _apart(old: float | None, new: float | None, figures: int) -> tuple[str, str]:
-    """With as many more figures as it takes to tell the two apart."""
-    is_whole = all(
-        value is None or (value.is_integer() and abs(value) < 1e15) for value in (old, new)
-    )
-
-    def shown(value: float | None, figures: int) -> str:
-        if value is None:
-            return _NONE
-        return f"{value:.0f}" if is_whole else significant(value, figures)
-
-    texts = ((shown(old, n), shown(new, n)) for n in range(figures, 16))
-    return next((pair for pair in texts if pair[0] != pair[1]), (repr(old), repr(new)))
-
-
-def _section(title: str, rows: pl.DataFrame, top: int | None, total: int | None = None) -> None:
+def show_section(
+    title: str, rows: pl.DataFrame, top: int | None, total: int | None = None, more: str = _MORE
+) -> None:
+    """Lists the first `top` of `total` rows. `more` names the options that show others."""
     total = total or rows.height
     if not total:
         return
@@ -137,4 +110,4 @@ def _section(title: str, rows: pl.DataFrame, top: int | None, total: int | None 
     say(f"\n{title} ({total:,})", "bold")
     show_table(shown.columns, shown.rows())
     if total > shown.height:
-        say(f"and {total - shown.height:,} more: see --top, --all, --table and --analyte.")
+        say(f"and {total - shown.height:,} more: see {more}.")

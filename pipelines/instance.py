@@ -1,10 +1,15 @@
 """The Dagster home in which a service keeps its settings and history."""
 
 import json
-from collections.abc import Mapping, Sequence
+import re
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from mlv.errors import StudyError
+from mlv.paths import require_text
 from pipelines.study_list import STUDIES_VARIABLE
 
 LOCATION = "mlv"
@@ -32,6 +37,24 @@ def make_home(home: Path) -> None:
         (home / ".gitignore").write_text("*\n")
 
 
+@contextmanager
+def plain_home(home: Path) -> Iterator[Path]:
+    """The home, through a link if SQLite's URLs or Dagster's settings would misread its path."""
+    if not re.search(r"[?%]", str(require_text(home))):
+        yield home
+        return
+    with tempfile.TemporaryDirectory(prefix="mlv-ui-") as folder:
+        link = Path(folder, "home")
+        try:
+            link.symlink_to(home, target_is_directory=True)
+        except OSError as error:
+            raise StudyError(
+                f"Dagster cannot keep its history in {home}, as that path has a ? or a %. "
+                "Name another folder with --home."
+            ) from error
+        yield link
+
+
 def write_home(home: Path, settings: Mapping[str, Any]) -> None:
     """Writes the two files that Dagster reads. JSON is also YAML."""
     module = {
@@ -48,7 +71,7 @@ def write_home(home: Path, settings: Mapping[str, Any]) -> None:
 def environment(home: Path, places: Sequence[Path]) -> dict[str, str]:
     """What every process of the service needs to find the home and the studies."""
     return {
-        "DAGSTER_HOME": str(home.resolve()),
+        "DAGSTER_HOME": str(home.absolute()),
         "DAGSTER_DISABLE_TELEMETRY": "1",
         STUDIES_VARIABLE: json.dumps([str(place.resolve()) for place in places]),
     }

@@ -73,7 +73,11 @@ def show_outcome(folder: Path, result: dg.ExecuteInProcessResult) -> None:
         )
     }
     if RELEASE not in made:
-        say(f"\nRecomputed {', '.join(made)}. `mlv run` without --select publishes a release.")
+        names = [
+            n for n, shown in made.items() if "recomputed" in shown and shown["recomputed"].value
+        ]
+        listed = ", ".join(names) or "nothing"
+        say(f"\nRecomputed {listed}. `mlv run` without --select publishes a release.")
         return
     release = open_release(folder, str(made[RELEASE]["release"].value))
     say()

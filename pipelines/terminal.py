@@ -53,13 +53,16 @@ def show_problems(problems: pl.DataFrame, *, stderr: bool = False) -> None:
 
 
 def _lines(problems: pl.DataFrame) -> Iterator[str]:
+    from mlv.findings import located  # `mlv --help` must not load polars.
+
     same = ["source_file", "source_sheet", "source_column", "value", "message"]
     for group in problems.group_by(same, maintain_order=True).agg("source_row").to_dicts():
         rows = group["source_row"]
         if len(rows) > _MOST_ROWS_APART and None not in rows:
-            yield f"{_line({**group, 'source_row': None})}\n    {len(rows):,} rows: {_spans(rows)}"
+            yield located({**group, "source_row": None})
+            yield f"  {len(rows):,} rows: {_spans(rows)}"
         else:
-            yield from (_line({**group, "source_row": row}) for row in rows)
+            yield from (located({**group, "source_row": row}) for row in rows)
 
 
 def _spans(numbers: Sequence[int]) -> str:
@@ -69,15 +72,3 @@ def _spans(numbers: Sequence[int]) -> str:
         run = [str(number) for _, number in pairs]
         spans += [f"{run[0]}-{run[-1]}"] if len(run) > _LONGEST_RUN_IN_FULL else run
     return ", ".join(spans)
-
-
-def _line(problem: dict[str, object]) -> str:
-    labels = {
-        "source_file": "{}",
-        "source_sheet": "sheet {}",
-        "source_row": "row {}",
-        "source_column": "column {}",
-        "value": "value {!r}",
-    }
-    place = [form.format(problem[key]) for key, form in labels.items() if problem[key] is not None]
-    return ": ".join(filter(None, [", ".join(place), str(problem["message"])]))

@@ -8,6 +8,7 @@ from typing import Any
 
 from schemas.registry import TABLES
 from schemas.settings import Settings
+from schemas.star import as_published
 from schemas.table import Column, Table
 
 _NOTICE = "<!-- Written by `make docs` from schemas/. -->"
@@ -60,7 +61,7 @@ def _table_section(table: Table) -> list[str]:
 
 
 def tables_page() -> str:
-    tables = sorted(TABLES.values(), key=lambda table: table.name.lower())
+    tables = sorted(map(as_published, TABLES.values()), key=lambda table: table.name.lower())
     contents = [[f"[{table.name}](#{table.name.lower()})", table.description] for table in tables]
     lines = [
         _NOTICE,

@@ -72,4 +72,17 @@ MEDIUM_OF_MATRIX: Final = {
     "TS": "tissue",
     "RT": "tissue",
 }
+MATRIX_NAMES: Final = {
+    "RW": "Reagent water",
+    "WW": "Wastewater",
+    "SW": "Surface water",
+    "GW": "Groundwater",
+    "DW": "Drinking water",
+    "LC": "Landfill leachate",
+    "SS": "Soil",
+    "SD": "Sediment",
+    "BS": "Biosolids",
+    "TS": "Tissue",
+    "RT": "Reference tissue",
+}
 ALL_LEVELS: Final = "all"

@@ -12,7 +12,7 @@ import polars as pl
 
 from assets.graph import STEPS
 from mlv.release.publish import publish
-from mlv.steps.step import run_step
+from mlv.steps.step import run_step, steps_up_to
 from mlv.study import Study
 from mlv.warehouse.access import open_warehouse
 
@@ -20,17 +20,7 @@ CHECKOUT = Path(__file__).parents[1]
 RESULTS = "exports/A/results.csv"
 # At scale 1: t(6, 0.99) = 3.143 times the SD of 1 to 7, which is the root of 14/3.
 MDL = 3.143 * (14 / 3) ** 0.5
-
-
-def _steps_up_to(name):
-    wanted = {name}
-    for step in reversed(STEPS):
-        if step.table.name in wanted:
-            wanted |= {table.name for table in step.dependencies}
-    return [step for step in STEPS if step.table.name in wanted]
-
-
-FEW_STEPS = _steps_up_to("MDL_lab_results")
+FEW_STEPS = steps_up_to(STEPS, ["MDL_lab_results"])
 
 
 def make_study(folder, settings=""):
@@ -38,6 +28,11 @@ def make_study(folder, settings=""):
     (folder / "study.toml").write_text(f'name = "Tiny"\nsimulated = true\n{settings}\n')
     submit(folder, 1)
     return folder
+
+
+def add_settings(study, text):
+    with (study / "study.toml").open("a") as file:
+        file.write(text)
 
 
 def submit(folder, scale):

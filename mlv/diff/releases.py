@@ -12,9 +12,10 @@ from mlv.release.tables import damage_explained, release_tables
 from schemas.columns import SOURCE_KEY
 from schemas.findings import FINDINGS
 from schemas.inputs import SOURCE_COLUMNS, SOURCE_FILES
+from schemas.star import ANALYTES, MATRICES
 from schemas.table import ROW_UNIT, Table
 
-_LIMITS = {
+LIMITS = {
     "MDL_results": ("pooled_mdl", "pooled_mdl_ida", "ml"),
     "MDL_lab_results": ("mdl",),
     "MDL_verification": ("verified_mdl",),
@@ -22,7 +23,8 @@ _LIMITS = {
 }
 # Shifts and screens lie about zero, where a change in percent would crowd out the results.
 _EVIDENCE = ("Window_evidence", "Simultaneous_failure", "Outlier_flags")
-_VERDICTS = ("verdict", "outcome")
+VERDICTS = ("verdict", "outcome")
+_NOT_RESULTS = {t.name for t in (SOURCE_FILES, SOURCE_COLUMNS, FINDINGS, ANALYTES, MATRICES)}
 _INPUT_COLUMNS = {*SOURCE_KEY, "lab", "status", "reason"}
 
 
@@ -68,24 +70,9 @@ def _diff(old: Release, new: Release) -> ReleaseDiff:
     inputs = [
         name for name in shared if {*before[name].schema} & {*after[name].schema} >= _INPUT_COLUMNS
     ]
-    values: list[pl.DataFrame] = []
-    texts: list[pl.DataFrame] = []
-    rows: list[pl.DataFrame] = []
-    for name in shared:
-        # The causes cover these. An input table of another layout is too large to match blindly.
-        if (
-            name in (SOURCE_FILES.name, SOURCE_COLUMNS.name, FINDINGS.name)
-            or "status" in after[name].schema
-        ):
-            continue
-        versions = old.read(name), new.read(name)
-        if versions[0].equals(versions[1]):
-            continue
-        key = [column for column in after[name].key if column in before[name].schema]
-        compared = _compare_results(*versions, key)
-        for cells in _moved_cells(after[name], key, compared):
-            (values if "change_pct" in cells.columns else texts).append(cells)
-        rows += _came_and_went(name, key, compared)
+    # The causes cover the others. An input table of another layout is too large to match blindly.
+    results = [n for n in shared if n not in _NOT_RESULTS and "status" not in after[n].schema]
+    values, texts, rows = compare_tables((after[n], old.read(n), new.read(n)) for n in results)
     return ReleaseDiff(
         old,
         new,
@@ -93,13 +80,38 @@ def _diff(old: Release, new: Release) -> ReleaseDiff:
         source_rows=changed_source_rows(old, new, inputs),
         status_counts=changed_status_counts(old, new, inputs),
         layout=_layout(before, after),
-        values=_stacked(_VALUES, values).sort(
+        values=values.sort(
             pl.col("change_pct").abs(), descending=True, nulls_last=False, maintain_order=True
         ),
-        texts=_stacked(_TEXTS, texts),
-        rows=_stacked(_ROWS, rows),
-        findings=_findings(*(_findings_of(release) for release in (old, new))),
+        texts=texts,
+        rows=rows,
+        findings=changed_findings(*(findings_of(release) for release in (old, new))),
     )
+
+
+def compare_tables(
+    versions: Iterable[tuple[Table, pl.DataFrame, pl.DataFrame]],
+    *,
+    lone_rows_as_cells: bool = False,
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """The numbers and texts that moved, and the rows that came or went, from old rows to new.
+
+    With `lone_rows_as_cells`, each cell of such a row also counts as moved from or to nothing.
+    """
+    values: list[pl.DataFrame] = []
+    texts: list[pl.DataFrame] = []
+    rows: list[pl.DataFrame] = []
+    for table, old, new in versions:
+        if old.equals(new):
+            continue
+        key = [column for column in table.key if column in old.columns]
+        compared = _compare_results(old, new, key)
+        rows += _came_and_went(table.name, key, compared)
+        for cells in _moved_cells(
+            table, key, compared.paired() if lone_rows_as_cells else compared
+        ):
+            (values if "change_pct" in cells.columns else texts).append(cells)
+    return _stacked(_VALUES, values), _stacked(_TEXTS, texts), _stacked(_ROWS, rows)
 
 
 def _compare_results(old: pl.DataFrame, new: pl.DataFrame, key: list[str]) -> Compared:
@@ -137,7 +149,7 @@ def _moved_cells(table: Table, key: list[str], compared: Compared) -> Iterator[p
         if moved.is_empty():
             continue
         if not dtype.is_numeric():
-            kind = "verdict" if dtype == pl.Boolean or name in _VERDICTS else "text"
+            kind = "verdict" if dtype == pl.Boolean or name in VERDICTS else "text"
             yield moved.select(
                 **place, kind=pl.lit(kind), old=as_text(name), new=as_text(name + NEW)
             )
@@ -162,7 +174,7 @@ def _moved_cells(table: Table, key: list[str], compared: Compared) -> Iterator[p
 
 def _kind(table: str, key: list[str], column: str) -> pl.Expr:
     other = pl.lit("evidence" if table in _EVIDENCE else "lab" if "lab" in key else "pooled")
-    if column not in _LIMITS.get(table, ()):
+    if column not in LIMITS.get(table, ()):
         return other
     is_adopted = pl.col("basis") == "final" if "basis" in key else pl.lit(True)
     return pl.when(is_adopted).then(pl.lit("limit")).otherwise(other)
@@ -170,7 +182,7 @@ def _kind(table: str, key: list[str], column: str) -> pl.Expr:
 
 def _came_and_went(table: str, key: list[str], compared: Compared) -> Iterator[pl.DataFrame]:
     for change, rows in (("removed", compared.removed), ("added", compared.added)):
-        verdicts = [as_text(name) for name in _VERDICTS if name in rows.columns]
+        verdicts = [as_text(name) for name in VERDICTS if name in rows.columns]
         verdict = pl.coalesce(*verdicts, pl.lit(None, pl.String))
         if rows.height:
             yield rows.with_columns(**_place(table, key), change=pl.lit(change), verdict=verdict)
@@ -188,12 +200,12 @@ def _layout(before: Mapping[str, Table], after: Mapping[str, Table]) -> pl.DataF
     return pl.DataFrame(changes, _texts("table", "column", "change"), orient="row")
 
 
-def _findings_of(release: Release) -> pl.DataFrame:
+def findings_of(release: Release) -> pl.DataFrame:
     has_any = FINDINGS.name in release.manifest.row_counts
-    return release.read(FINDINGS) if has_any else FINDINGS.empty()
+    return FINDINGS.pad(release.read(FINDINGS)) if has_any else FINDINGS.empty()
 
 
-def _findings(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+def changed_findings(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     compared = compare(old, new, (), ignore=["source_row", "remedy"])
     return pl.concat(
         FINDINGS.pad(rows).with_columns(change=pl.lit(change)).select("change", *FINDINGS.schema)

@@ -1,7 +1,7 @@
 """Compares two versions of a table, cell by cell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -23,6 +23,11 @@ class Compared:
 
     def moved(self, column: str) -> pl.DataFrame:
         return self.pairs.filter(pl.col(column).ne_missing(pl.col(column + NEW)))
+
+    def paired(self) -> "Compared":
+        """With each row that came or went among the pairs, beside empty cells."""
+        added = self.added.rename({name: name + NEW for name in self.columns})
+        return replace(self, pairs=pl.concat([self.pairs, self.removed, added], how="diagonal"))
 
 
 def compare(

@@ -15,6 +15,7 @@ from mlv.rounding import significant
 from schemas.columns import SOURCE_KEY
 from schemas.settings import Settings
 from schemas.settings.reading import ReadingSettings
+from schemas.star import MATRIX_KIND
 from schemas.table import ROW_UNIT, Table
 
 ROW_ID = "_row"
@@ -122,7 +123,7 @@ class Case:
     def _load(self, table: Table, analyte: str | None) -> pl.DataFrame:
         if table.name not in self.release.manifest.row_counts:
             raise OtherLayoutError
-        rows = self.release.scan(table)
+        rows = self.release.scan(table).drop(MATRIX_KIND.name, strict=False)
         is_input = "status" in table.schema
         if analyte is not None:
             is_wanted = pl.col("analyte") == analyte

@@ -19,7 +19,7 @@ def write_csv_tables(
     table: Table, frame: pl.DataFrame, manifest: Manifest, order: Sequence[str], folder: Path
 ) -> None:
     """Writes nothing for an empty table, except that no findings is worth a file."""
-    if frame.is_empty() and table is not FINDINGS:
+    if frame.is_empty() and table.name != FINDINGS.name:
         return
     figures = manifest.settings["significant_figures"]
     frame = in_method_order(table, frame, order)

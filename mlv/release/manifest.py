@@ -67,7 +67,7 @@ class Manifest(BaseModel):
             raise StudyError(f"{path} is missing or damaged. Restore it from a backup.") from error
 
     def write(self, folder: Path) -> None:
-        text = self.model_dump_json(indent=2) + "\n"
+        text = self.model_dump_json(indent=2, ensure_ascii=True) + "\n"
         (folder / MANIFEST_FILE).write_bytes(_sealed(text.encode()))
 
 

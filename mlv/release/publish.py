@@ -9,13 +9,16 @@ from pathlib import Path
 
 from mlv.errors import NewerFormatError, StudyError
 from mlv.fingerprint import file_sha256, fingerprint
-from mlv.release.csv_tables import SIMULATED_NOTICE, write_csv_tables
+from mlv.release.csv_tables import write_csv_tables
+from mlv.release.description import write_package, write_parquet
 from mlv.release.manifest import MANIFEST_FILE, FileRecord, Manifest, Predecessor, is_sealed
+from mlv.release.matrix_kinds import MatrixKinds
 from mlv.release.readme import write_readme
 from mlv.release.store import Release, files_in, list_releases, next_number, release_name
 from mlv.release.switch import drafting, point_latest_at
 from mlv.steps.gate import require_readable
-from mlv.steps.step import Step, expected_fingerprints, stale_tables
+from mlv.steps.staleness import Staleness
+from mlv.steps.step import Step, expected_fingerprints
 from mlv.study import SETTINGS_FILE, Study
 from mlv.study.input_state import input_state
 from mlv.version import __version__
@@ -23,6 +26,7 @@ from mlv.warehouse import Warehouse
 from mlv.workers import map_in_threads
 from schemas.inputs import SOURCE_FILES
 from schemas.settings.service import ServiceSettings
+from schemas.star import as_published
 from schemas.table import Table
 
 _LIBRARIES = ("dagster", "duckdb", "numpy", "pandera", "polars", "scipy")
@@ -52,12 +56,12 @@ def publish(
 ) -> Published:
     inputs = warehouse.inputs or input_state(study)
     inputs.require_unchanged()
-    if stale := stale_tables(steps, study, warehouse):
+    tables = [step.table for step in steps]
+    if stale := Staleness(steps, study, warehouse).behind(tables):
         raise StudyError(
             "No release was made: these tables are stale, or were never made: "
-            f"{', '.join(stale)}. Materialise them, or run the whole study."
+            f"{', '.join(stale.tables)}. Materialise them, or run the whole study.\n{stale.why}"
         )
-    tables = [step.table for step in steps]
     skipped_rows = require_readable(warehouse.findings(*tables), skip_bad_rows=skip_bad_rows)
     content = _content([warehouse.require(table).fingerprint for table in tables], study)
     releases = list_releases(study.root)
@@ -86,8 +90,10 @@ def publish(
     folder = study.out / manifest.release
     with drafting(folder) as draft:
         longest_first = sorted(tables, key=lambda table: -manifest.row_counts[table.name])
-        write = partial(_write_table, warehouse, manifest, study.catalogue.order, draft)
+        kinds = MatrixKinds(steps, study.settings, warehouse)
+        write = partial(_write_table, warehouse, kinds, manifest, study.catalogue.order, draft)
         list(map_in_threads(write, longest_first))
+        write_package(tables, warehouse, manifest, draft)
         if report:
             manifest.write(draft)
             report.write(Release(draft))
@@ -140,14 +146,17 @@ def _predecessor(releases: Sequence[Release]) -> Predecessor | None:
 
 
 def _write_table(
-    warehouse: Warehouse, manifest: Manifest, order: Sequence[str], folder: Path, table: Table
+    warehouse: Warehouse,
+    kinds: MatrixKinds,
+    manifest: Manifest,
+    order: Sequence[str],
+    folder: Path,
+    table: Table,
 ) -> None:
-    labels = {"study": manifest.study, "description": table.description}
-    if manifest.simulated:
-        labels["simulated"] = SIMULATED_NOTICE
-    warehouse.scan(table).sink_parquet(folder / f"{table.name}.parquet", metadata=labels)
+    rows = kinds.label(table, warehouse.scan(table))
+    write_parquet(as_published(table), rows, manifest, folder)
     if table.csv != "none":
-        write_csv_tables(table, warehouse.read(table), manifest, order, folder)
+        write_csv_tables(as_published(table), rows.collect(), manifest, order, folder)
 
 
 def _record(path: Path) -> FileRecord:

@@ -32,6 +32,7 @@ _QUESTIONS = {
     "What do I send to each lab?": ["feedback/"],
     "Where are the figures, for slides and papers?": ["figures/"],
     "Which text was the report made with?": ["narrative/"],
+    "How do the tables join, for BI?": ["datapackage.json", "Analytes", "Matrices"],
     "Which inputs, settings and software made this release?": [MANIFEST_FILE],
 }
 

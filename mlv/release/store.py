@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from mlv.errors import StudyError
+from mlv.paths import require_text
 from mlv.release.manifest import MANIFEST_FILE, Manifest
 from schemas.table import Table
 
@@ -40,7 +41,8 @@ class Release:
         path = self.folder / f"{name}.parquet"
         if not path.is_file():
             raise StudyError(f"Release {self.folder} has no table {name}.")
-        return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        # polars would take a leading ~ for the home folder.
+        return pl.scan_parquet(require_text(path.absolute()), glob=False, hive_partitioning=False)
 
     def read(self, table: Table | str) -> pl.DataFrame:
         try:

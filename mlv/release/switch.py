@@ -34,7 +34,7 @@ def drafting(folder: Path) -> Iterator[Path]:
         yield draft
         _settle(draft)
         draft.rename(folder)
-        _flush(folder.parent)
+        flush(folder.parent)
     finally:
         with suppress(OSError):
             _remove(draft)
@@ -58,7 +58,7 @@ def point_latest_at(folder: Path) -> None:
     finally:
         with suppress(OSError):
             _remove(aside)
-    _flush(folder.parent)
+    flush(folder.parent)
 
 
 def _switch_link(folder: Path, latest: Path, link: Path) -> bool:
@@ -96,7 +96,7 @@ def _update_copies(folder: Path, latest: Path, aside: Path) -> None:
         _remove(latest / name)
     if MANIFEST_FILE in changed:
         _replace(aside / MANIFEST_FILE, latest / MANIFEST_FILE)
-    _flush(latest)
+    flush(latest)
 
 
 def _published_names(latest: Path) -> set[str]:
@@ -130,14 +130,14 @@ def _settle(folder: Path) -> None:
     """Makes the files read-only, and waits until the disk has them."""
     paths = [*folder.rglob("*"), folder]
     with ThreadPoolExecutor(16) as pool:  # A journal commits many waiting flushes as one.
-        list(pool.map(_flush, paths))
+        list(pool.map(flush, paths))
     for path in paths:
         if path.is_file():
             with suppress(PermissionError):  # Some shared drives have no such setting.
                 path.chmod(path.stat().st_mode & ~0o222)
 
 
-def _flush(path: Path) -> None:
+def flush(path: Path) -> None:
     is_folder = path.is_dir()
     if _IS_WINDOWS:  # It flushes only what is open for writing, and never a folder.
         if is_folder:

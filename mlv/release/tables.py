@@ -10,6 +10,7 @@ from mlv.catalogue import Catalogue, load_catalogue
 from mlv.errors import StudyError
 from mlv.release.store import Release
 from schemas.registry import TABLES
+from schemas.star import as_published
 from schemas.table import Column, Table
 
 
@@ -35,7 +36,7 @@ def stored_table(release: Release, name: str) -> Table:
     with damage_explained(release):
         schema = release.scan(name).collect_schema()
     texts = tuple(column for column, dtype in schema.items() if dtype == pl.String)
-    table = TABLES.get(name) or Table(name, "", texts, (), unique=False)
+    table = as_published(TABLES.get(name) or Table(name, "", texts, (), unique=False))
     declared = {column.name: column for column in table.columns}
     key = tuple(column for column in table.key if column in schema)
     return replace(

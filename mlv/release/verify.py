@@ -1,6 +1,7 @@
 """Checks a study's releases against their manifests."""
 
 from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import polars as pl
@@ -17,11 +18,14 @@ from mlv.release.store import (
     release_number,
 )
 
-# What Finder and Explorer leave in any folder that they show.
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+# What file managers leave in a folder that they show, and other programs beside an open file.
+_LITTER = (
+    *(".ds_store", "._*", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory"),
+    *("~$*", ".~lock.*#", ".*.sw[a-p]", ".#*", ".nfs[0-9a-f]*", ".fuse_hidden*", ".smbdelete*"),
+)
 _SCHEMA = dict.fromkeys(["release", "file", "problem", "detail"], pl.String)
 
-_Fault = tuple[str, str | None, str, str]
+Fault = tuple[str, str | None, str, str]
 
 
 def verify_releases(folder: Path | str) -> pl.DataFrame:
@@ -41,9 +45,18 @@ def verify_releases(folder: Path | str) -> pl.DataFrame:
             *_sequence_faults(releases),
             *_latest_faults(latest, releases),
         ]
+    return as_frame(faults)
+
+
+def as_frame(faults: Sequence[Fault]) -> pl.DataFrame:
     return pl.DataFrame(faults, _SCHEMA, orient="row").unique(
         ["release", "file", "problem"], keep="first", maintain_order=True
     )
+
+
+def is_litter(name: str) -> bool:
+    """Whether a file is one that merely looking at a release can leave in it."""
+    return any(fnmatchcase(name.rpartition("/")[2].lower(), pattern) for pattern in _LITTER)
 
 
 def is_release_folder(folder: Path) -> bool:
@@ -51,7 +64,7 @@ def is_release_folder(folder: Path) -> bool:
     return is_named_so or (folder / MANIFEST_FILE).is_file()
 
 
-def _release_faults(release: Release) -> Iterator[_Fault]:
+def _release_faults(release: Release) -> Iterator[Fault]:
     name = release.folder.name
     if not (release.folder / MANIFEST_FILE).is_file():
         yield name, MANIFEST_FILE, "missing", "The release cannot be checked without it."
@@ -76,7 +89,7 @@ def _manifest_of(release: Release) -> Manifest | None:
         return None
 
 
-def _file_faults(folder: Path, manifest: Manifest) -> Iterator[_Fault]:
+def _file_faults(folder: Path, manifest: Manifest) -> Iterator[Fault]:
     present = files_in(folder)
     for name, record in manifest.outputs.items():
         if name not in present or not present[name].is_file():
@@ -87,13 +100,13 @@ def _file_faults(folder: Path, manifest: Manifest) -> Iterator[_Fault]:
                 yield folder.name, name, "altered", "Its SHA-256 is not the manifest's."
         except OSError as error:
             yield folder.name, name, "unreadable", f"{error.strerror}."
-    for name, path in present.items():
-        if name not in manifest.outputs and name != MANIFEST_FILE and path.name not in _LITTER:
+    for name in present:
+        if name not in manifest.outputs and name != MANIFEST_FILE and not is_litter(name):
             printable = name.encode(errors="backslashreplace").decode()
             yield folder.name, printable, "added", "The manifest does not list it."
 
 
-def _sequence_faults(releases: Sequence[Release]) -> Iterator[_Fault]:
+def _sequence_faults(releases: Sequence[Release]) -> Iterator[Fault]:
     """Each manifest vouches for the one before it, and the numbers have no gap."""
     folders = {release.folder.name: release.folder for release in releases}
     expected = 1
@@ -113,7 +126,7 @@ def _sequence_faults(releases: Sequence[Release]) -> Iterator[_Fault]:
                 yield previous.release, MANIFEST_FILE, "altered", f"{name} recorded another."
 
 
-def _latest_faults(latest: Path, releases: Sequence[Release]) -> Iterator[_Fault]:
+def _latest_faults(latest: Path, releases: Sequence[Release]) -> Iterator[Fault]:
     if not latest.is_dir():
         lost = f"It points at {latest.readlink()}, which is gone." if latest.is_symlink() else ""
         yield LATEST, None, "missing", lost or "out/ has no such folder or link."

@@ -14,6 +14,7 @@ from schemas.inputs import MEASUREMENTS
 from schemas.overview import LABORATORIES
 from schemas.screening import OUTLIER_FLAGS
 from schemas.settings import Settings
+from schemas.star import MATRIX_KIND
 from schemas.table import Table
 from schemas.vocabulary import COUNTED_STATUSES, ROLES
 
@@ -39,7 +40,10 @@ class StudyTables:
         self.figures = settings.significant_figures
 
     def scan(self, table: Table) -> pl.LazyFrame:
-        return self._scan(table) if table.name in self._names else table.empty().lazy()
+        if table.name not in self._names:
+            return table.empty().lazy()
+        # Only a release has this column, and the figures are drawn from the warehouse.
+        return self._scan(table).drop(MATRIX_KIND.name, strict=False)
 
     def read(self, table: Table) -> pl.DataFrame:
         """Reads a whole table, in the report's order. Row-level tables go through `scan`."""

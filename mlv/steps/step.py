@@ -1,13 +1,18 @@
 """A step makes one table from others, and knows whether the stored one is still good."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from mlv.fingerprint import code_fingerprint, fingerprint
 from mlv.steps.ingest import Ingest
+from mlv.steps.origins import take_snapshot
 from mlv.study import Study
 from mlv.warehouse import Warehouse
+from mlv.warehouse.tables import Origin
 from schemas.table import Table
+
+# Among a table's origins, this stands for the reading of the exports.
+EXPORTS = "exports"
 
 
 class Step(Protocol):
@@ -41,8 +46,34 @@ def run_step(step: Step, study: Study, warehouse: Warehouse, *, force: bool = Fa
     if step.reads_exports and step.dependencies:
         # It is made from today's exports, even if the stored Source_files lists yesterday's.
         made_from = step_fingerprint(step, study, [step_fingerprint(Ingest(), study, [])])
+    warehouse.expect(step.table, _origins(step, study, warehouse))
     step.make(study, warehouse, made_from, reuse=not force)
     return True
+
+
+def own_origin(step: Step, study: Study) -> str:
+    """A short hash of the step's code and settings. A snapshot covers the exports."""
+    own = None if isinstance(step, Ingest) else step.own_fingerprint(study)
+    return fingerprint(code_fingerprint(), own)[:12]
+
+
+def _origins(step: Step, study: Study, warehouse: Warehouse) -> list[Origin]:
+    """What the table is about to be made from: today's settings, and the tables as stored."""
+    snapshot = warehouse.snapshot_id or warehouse.keep_snapshot(take_snapshot(study))
+    own = (step.table.name, own_origin(step, study), snapshot)
+    if step.reads_exports:
+        return [(EXPORTS, "", snapshot), own]
+    above = {origin for table in step.dependencies for origin in warehouse.require(table).origins}
+    return [*sorted(above), own]
+
+
+def steps_up_to(steps: Sequence[Step], names: Iterable[str]) -> list[Step]:
+    """The steps of these tables and of all above them."""
+    wanted = set(names)
+    for step in reversed(steps):
+        if step.table.name in wanted:
+            wanted |= {table.name for table in step.dependencies}
+    return [step for step in steps if step.table.name in wanted]
 
 
 def expected_fingerprints(steps: Sequence[Step], study: Study) -> dict[str, str]:

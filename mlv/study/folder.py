@@ -8,6 +8,7 @@ from typing import Self
 from mlv.catalogue import Catalogue, load_catalogue
 from mlv.errors import StudyError
 from mlv.fingerprint import file_sha256
+from mlv.paths import require_text
 from mlv.study.settings import load_settings
 from schemas.settings import Settings
 
@@ -18,10 +19,12 @@ SETTINGS_FILE = "study.toml"
 class Study:
     root: Path
     settings: Settings
+    # Where a trial keeps its warehouse, in place of .mlv/.
+    elsewhere: Path | None = None
 
     @classmethod
     def open(cls, folder: Path | str) -> Self:
-        root = Path(folder).resolve()
+        root = require_text(Path(folder).resolve())
         if not (root / SETTINGS_FILE).is_file():
             raise StudyError(f"{folder} has no {SETTINGS_FILE}. `mlv init` starts a study.")
         return cls(root, load_settings(root / SETTINGS_FILE))
@@ -37,7 +40,7 @@ class Study:
     @property
     def scratch(self) -> Path:
         """Everything in here can be rebuilt from the exports."""
-        return self.root / ".mlv"
+        return self.elsewhere or self.root / ".mlv"
 
     @cached_property
     def catalogue(self) -> Catalogue:

@@ -5,7 +5,7 @@ import difflib
 import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -15,11 +15,15 @@ from schemas.settings import Settings
 
 
 def load_settings(path: Path) -> Settings:
+    return parse_settings(read_toml(path), str(path))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
         # Notepad writes byte-order marks, and PowerShell writes UTF-16.
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return Settings.model_validate(tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig")))
+        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
     except OSError as error:
         raise StudyError(f"{path} cannot be opened: {error.strerror}.") from error
     except UnicodeDecodeError as error:
@@ -29,9 +33,15 @@ def load_settings(path: Path) -> Settings:
         raise StudyError(
             f"{path} is not valid TOML: {error}. Text needs quotes, and a path takes / not \\."
         ) from error
+
+
+def parse_settings(written: dict[str, Any], source: str) -> Settings:
+    """Validates the settings. Each fault is worded after the name of their `source`."""
+    try:
+        return Settings.model_validate(written)
     except ValidationError as error:
-        faults = [f"{path}: {_describe(fault)}" for fault in error.errors()]
-        raise StudyError("\n".join(faults)) from error
+        faults = [f"{source}: {_describe(fault)}" for fault in error.errors()]
+        raise StudyError("\n".join(faults)) from None  # pydantic would quote a misplaced secret.
 
 
 def _describe(fault: ErrorDetails) -> str:
@@ -49,6 +59,8 @@ def _describe(fault: ErrorDetails) -> str:
     if fault["type"] == "value_error":
         problem = fault["msg"].removeprefix("Value error, ")
         return f"{where}: {problem}" if where else problem
+    if location[0] in ("notify", "mirror"):  # The value may be a misplaced secret.
+        return f"{where}: {fault['msg']}."
     return f"{where} is {fault['input']!r}. {fault['msg']}."
 
 

@@ -1,14 +1,18 @@
 """A DuckDB database that takes and gives polars frames."""
 
+import re
+import shutil
+import tempfile
 import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
 import duckdb
 import polars as pl
 
+from mlv.atomic import atomically
 from mlv.workers import default_count
 
 # For each column, the values that a row may have in it. None stands for an empty cell.
@@ -41,19 +45,40 @@ def _condition(where: Where) -> tuple[str, list[str]]:
     return " AND ".join(terms), parameters
 
 
+@contextmanager
+def _within_reach(path: Path) -> Iterator[str]:
+    """The file, or else a temporary copy that takes its place afterwards.
+
+    DuckDB takes `?` in a path for a query string and a backslash for a separator, and sees
+    through links.
+    """
+    if not re.search(r"[?\\]", path.resolve().as_posix().removeprefix("//?/")):
+        yield str(path)
+        return
+    with tempfile.TemporaryDirectory(prefix="mlv-") as folder:
+        copy = Path(folder, path.name)
+        if path.is_file():
+            shutil.copyfile(path, copy)
+        yield str(copy)
+        with atomically(path) as draft:
+            shutil.copyfile(copy, draft)
+
+
 class Database:
     """The thread that opened it writes. Any other thread reads what has been committed."""
 
     def __init__(self, path: Path, *, in_memory: bool = False) -> None:
         """Opens the file `path`. In memory, `path` is the folder for what does not fit there."""
         spill = {"temp_directory": str(path)} if in_memory else {}
-        self._connection = duckdb.connect(
-            ":memory:" if in_memory else path, config=_SETTINGS | spill
-        )
+        with ExitStack() as opened:
+            name = ":memory:" if in_memory else opened.enter_context(_within_reach(path))
+            self._connection = duckdb.connect(name, config=_SETTINGS | spill)
+            opened.callback(self._connection.close)
+            self._opened = opened.pop_all()
         self._writer = threading.get_ident()
 
     def close(self) -> None:
-        self._connection.close()
+        self._opened.close()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -13,7 +13,8 @@ from schemas.findings import FINDINGS
 
 _RECORDS = (
     "CREATE OR REPLACE TABLE mlv.tables (name VARCHAR, fingerprint VARCHAR, n_rows BIGINT,"
-    " parts VARCHAR, helpers VARCHAR[], checksum VARCHAR, made_at TIMESTAMP);"
+    " parts VARCHAR, helpers VARCHAR[], checksum VARCHAR, origins VARCHAR, made_at TIMESTAMP);"
+    "CREATE OR REPLACE TABLE mlv.snapshots (id VARCHAR, content VARCHAR);"
     f"CREATE OR REPLACE TABLE mlv.warehouse AS SELECT {FORMAT_VERSION} AS format_version"
 )
 _FORMAT_1_FOLDERS = (
@@ -38,6 +39,7 @@ def bring_up_to_date(database: Database, folder: Path) -> None:
         _migrate_format_1(database, folder)
     elif written_as != FORMAT_VERSION:
         raise ValueError(f"There is no format version {written_as}.")
+    database.execute("SELECT id, content FROM mlv.snapshots LIMIT 0")
     if database.query("FROM mlv.findings LIMIT 0").schema != FINDINGS.schema:
         raise ValueError("The findings have other columns than they were stored with.")
 

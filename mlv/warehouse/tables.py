@@ -10,6 +10,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from mlv.errors import StudyError
+from mlv.fingerprint import fingerprint
 from mlv.study.input_state import InputState
 from mlv.warehouse.database import Database, Where, quoted
 from mlv.workers import batches
@@ -21,6 +22,9 @@ WAREHOUSE_FILE = "warehouse.duckdb"
 FORMAT_VERSION = 2
 # A table of up to this many rows is kept in memory. A longer one is read a few labs at a time.
 BATCH_ROWS = 400_000
+
+# A step behind a table, a hash of that step's own inputs, and the snapshot that names them.
+Origin = tuple[str, str, str]
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Stored:
     parts: Sequence[Part] = ()
     helpers: Sequence[str] = ()
     checksum: str = ""
+    origins: Sequence[Origin] = ()
 
 
 class Warehouse:
@@ -53,15 +58,23 @@ class Warehouse:
         self.database = database
         # The study's files as this run found them.
         self.inputs: InputState | None = None
+        # The snapshot of this run's files and settings, once a step has needed it.
+        self.snapshot_id: str | None = None
+        self._next_origins: dict[str, Sequence[Origin]] = {}
         self._frames: dict[str, pl.DataFrame] = {}
         records = database.execute(
-            "SELECT name, fingerprint, n_rows, parts, helpers, checksum FROM mlv.tables"
+            "SELECT name, fingerprint, n_rows, parts, helpers, checksum, origins FROM mlv.tables"
         )
         self._stored = {
             name: Stored(
-                made_from, n_rows, [Part(*p) for p in json.loads(parts)], helpers, checksum
+                made_from,
+                n_rows,
+                [Part(*p) for p in json.loads(parts)],
+                helpers,
+                checksum,
+                [(step, own, snapshot) for step, own, snapshot in json.loads(origins)],
             )
-            for name, made_from, n_rows, parts, helpers, checksum in records
+            for name, made_from, n_rows, parts, helpers, checksum, origins in records
         }
 
     def stored(self, table: Table) -> Stored | None:
@@ -154,14 +167,37 @@ class Warehouse:
                 execute("DELETE FROM mlv.findings WHERE table_name = ?", name)
         if findings is not None and findings.height:
             self.database.insert("mlv.findings", findings.with_columns(table_name=pl.lit(name)))
-        record = replace(record, checksum=self._checksum(name, record))
+        origins = self._next_origins.pop(name, record.origins)
+        record = replace(record, checksum=self._checksum(name, record), origins=origins)
         parts = json.dumps([astuple(part) for part in record.parts])
         execute(
-            "INSERT INTO mlv.tables VALUES (?, ?, ?, ?, ?, ?, now() AT TIME ZONE 'UTC')",
+            "INSERT INTO mlv.tables VALUES (?, ?, ?, ?, ?, ?, ?, now() AT TIME ZONE 'UTC')",
             *(name, record.fingerprint, record.n_rows, parts, record.helpers, record.checksum),
+            json.dumps(origins),
         )
         self._stored[name] = record
         self._frames.pop(name, None)
+
+    def expect(self, table: Table, origins: Sequence[Origin]) -> None:
+        """Gives the table's next record these origins."""
+        self._next_origins[table.name] = origins
+
+    def keep_snapshot(self, content: dict[str, dict[str, str]]) -> str:
+        """Stores a snapshot of files and settings, and drops those that no table rests on."""
+        self.snapshot_id = fingerprint(content)[:12]
+        used = {origin[2] for record in self._stored.values() for origin in record.origins}
+        if self.snapshot_id not in used:
+            with self.transaction():
+                execute = self.database.execute
+                execute("DELETE FROM mlv.snapshots WHERE id NOT IN ?", ["", *used])
+                execute(
+                    "INSERT INTO mlv.snapshots VALUES (?, ?)", self.snapshot_id, json.dumps(content)
+                )
+        return self.snapshot_id
+
+    def snapshot(self, name: str) -> dict[str, dict[str, str]]:
+        found = self.database.execute("SELECT content FROM mlv.snapshots WHERE id = ?", name)
+        return json.loads(found[0][0]) if found else {}
 
     def drop_altered(self) -> list[str]:
         """Drops and names the tables that no longer hold what was stored. A user's own stay."""

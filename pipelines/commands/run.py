@@ -1,10 +1,12 @@
 """mlv run"""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from mlv.errors import StudyError
 from pipelines.terminal import say
 
 
@@ -13,7 +15,11 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The study folder.")],
     select: Annotated[
         list[str] | None,
-        typer.Option(metavar="ASSET", help="Recompute this asset alone. May be repeated."),
+        typer.Option(
+            metavar="ASSET",
+            help="Recompute this asset alone. +ASSET first refreshes what is stale above it. "
+            "May be repeated.",
+        ),
     ] = None,
     no_report: Annotated[
         bool, typer.Option("--no-report", help="Publish the tables without figures and report.")
@@ -30,17 +36,34 @@ def command(
             help="How many jobs run at once. By default one for each core, up to four.",
         ),
     ] = None,
+    notify: Annotated[
+        bool | None,
+        typer.Option(
+            "--notify/--no-notify",
+            help="Report to the study's [notify]. By default, a whole run with no terminal does.",
+            show_default=False,
+        ),
+    ] = None,
 ) -> None:
     """Compute a study's tables and publish a release."""
     from mlv.study import Study
 
-    settings = Study.open(folder).settings
-    say(settings.name + (" [SIMULATED DATA]" if settings.simulated else ""), "bold")
+    if notify is None:
+        streams = filter(None, (sys.stdin, sys.stdout, sys.stderr))
+        notify = not select and not any(stream.isatty() for stream in streams)
+    try:
+        settings = Study.open(folder).settings
+    except StudyError as error:
+        if notify:
+            from mlv.notify import report_failure
 
-    from dagster import DagsterExecutionInterruptedError
+            report_failure(folder, error, say)
+        raise
+    say(settings.name + (" [SIMULATED DATA]" if settings.simulated else ""), "bold")
 
     from pipelines.execute import UnknownAssetError, run_study
     from pipelines.run_summary import show_outcome, showing_progress
+    from pipelines.run_warnings import show_warnings
 
     is_own_process = bool(context.obj)
     names = [name.strip() for given in select or [] for name in given.split(",")]
@@ -53,9 +76,10 @@ def command(
                 report=not no_report,
                 workers=workers,
                 processes=is_own_process,
+                notify=notify,
+                overview=False,
             )
     except UnknownAssetError as error:
         raise typer.BadParameter(str(error), param_hint="--select") from error
-    except DagsterExecutionInterruptedError:
-        raise KeyboardInterrupt from None
     show_outcome(folder, result)
+    show_warnings(result)

@@ -28,7 +28,7 @@ def command(
     """Serve the Dagster UI on this machine, with each study's schedule and sensor."""
     from filelock import FileLock, Timeout
 
-    from pipelines.instance import SETTINGS, make_home, write_home
+    from pipelines.instance import SETTINGS, make_home, plain_home, write_home
     from pipelines.service import choose_port, fail_abandoned_runs, serve
     from pipelines.study_list import find_studies, partition_keys, require_studies
 
@@ -43,7 +43,7 @@ def command(
         raise StudyError(
             f"Another `mlv ui` is running on {home}. Use that one, or give this one its own --home."
         ) from None
-    with lock:
+    with lock, plain_home(home) as plain:
         studies = partition_keys(find_studies(folders))
         show_table(
             ["Partition", "Folder", "Runs by itself"],
@@ -51,8 +51,8 @@ def command(
         )
         say(f"\nHistory is kept in {home}. Starting Dagster.", "dim")
         write_home(home, SETTINGS)
-        fail_abandoned_runs(home)
-        serve(home, folders, port, lambda url: say(f"Open {url} (Ctrl-C stops it)", "bold green"))
+        fail_abandoned_runs(plain)
+        serve(plain, folders, port, lambda url: say(f"Open {url} (Ctrl-C stops it)", "bold green"))
 
 
 def _triggers(folder: Path) -> str:

@@ -13,11 +13,17 @@ def command(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="The study folder, or one release's folder.")
     ],
+    mirror: Annotated[
+        bool, typer.Option("--mirror", help="Check the copies in the study's [mirror] instead.")
+    ] = False,
 ) -> None:
     """Check each release against its manifest."""
     from mlv.release.store import LATEST, list_releases, open_release
     from mlv.release.verify import is_release_folder, verify_releases
 
+    if mirror:
+        _check_mirror(folder)
+        return
     faults = verify_releases(folder)
     is_study = not is_release_folder(folder)
     at_fault = set(faults["release"])
@@ -40,3 +46,18 @@ def command(
     if LATEST in at_fault:
         remedies.append("`mlv run` renews out/latest.")
     raise StudyError(f"{faults.height:,} problem(s) found. {' '.join(remedies)}")
+
+
+def _check_mirror(folder: Path) -> None:
+    from mlv.release.mirror import verify_mirror
+
+    faults = verify_mirror(folder)
+    if faults.is_empty():
+        say("The mirror holds every release intact, and its latest is the newest.", "bold green")
+        return
+    show_table(["Release", "File", "Problem", "Detail"], faults.iter_rows())
+    say()
+    raise StudyError(
+        f"{faults.height:,} problem(s) found in the mirror. `mlv run` copies each folder that has "
+        "no manifest.json there, so delete a damaged one from the mirror first."
+    )

@@ -11,12 +11,13 @@ from mlv.explain import explain
 from mlv.explain.trace import WORKINGS
 from schemas.findings import FINDINGS
 from schemas.settings import Settings
+from schemas.star import ANALYTES, MATRICES
 from tests.explain.arithmetic import audit, audit_each_kind
 from tests.explain.studies import inputs
 from tests.frames import measurements, rows
 from tests.releases import computed, release_of
 
-RESULT_TABLES = [step.table.name for step in STEPS if step.table not in INPUT_TABLES]
+RESULT_TABLES = [s.table.name for s in STEPS if s.table not in (*INPUT_TABLES, ANALYTES, MATRICES)]
 
 
 def one(release, table, analyte="PFOA", **where):

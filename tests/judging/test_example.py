@@ -91,7 +91,7 @@ def test_every_rule_passes_and_fails(table):
 
 def test_row_order_changes_nothing(table):
     released = pl.concat([table("ICAL_verdicts"), table("MDL_verdicts")])
-    assert judged(table, shuffle=True).equals(released)
+    assert judged(table, shuffle=True).equals(released.drop("matrix_kind"))
 
 
 def test_the_walk_through(table):

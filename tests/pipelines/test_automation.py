@@ -2,7 +2,9 @@
 
 import os
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import combinations_with_replacement, product
 from types import SimpleNamespace
 
 import dagster as dg
@@ -18,7 +20,8 @@ from pipelines.build import STUDY_JOB, build_definitions
 from pipelines.execute import run_study
 from pipelines.sensor import SENSOR
 from pipelines.study_list import find_studies, listed_places, partition_keys
-from tests.tiny_study import CHECKOUT, RESULTS, made_at, make_study, scale_in, submit
+from schemas.settings.service import Schedule
+from tests.tiny_study import CHECKOUT, RESULTS, add_settings, made_at, make_study, scale_in, submit
 
 DAILY = '[schedule]\ncron = "30 6 * * *"\ntimezone = "Asia/Tokyo"\n'
 
@@ -60,11 +63,6 @@ class Daemon:
             raise_on_error=False,
             tags={**request.tags, **keyed},
         )
-
-
-def add_settings(study, text):
-    with (study / "study.toml").open("a") as file:
-        file.write(text)
 
 
 def test_each_study_has_its_schedule_and_a_broken_one_harms_none(tmp_path, monkeypatch):
@@ -200,6 +198,10 @@ def test_an_unattended_run_waits_for_a_copy_that_began_after_its_request(tmp_pat
         ('cron = "0 0 6 * * *"', "wrong number of fields"),
         ('cron = "0 25 * * *"', "bad hour"),
         ('cron = "0 0 30 2 *"', "bad day-of-month"),
+        ('cron = "0 6 * * 5L"', "because of `5L`"),
+        ('cron = "0 6 LW * *"', "because of `LW`"),
+        ('cron = "0 6 * * 1,5#2"', "because of `1,5#2`"),
+        ('cron = "0 6-6 * * *"', "because of `6-6`"),
         ('cron = "@daily"\ntimezone = "Berlin"', "nearest is 'Europe/Berlin'"),
         ('timezone = "UTC"', "`cron` is required"),
     ],
@@ -207,6 +209,19 @@ def test_an_unattended_run_waits_for_a_copy_that_began_after_its_request(tmp_pat
 def test_a_wrong_schedule_is_explained(tmp_path, settings, message):
     with pytest.raises(StudyError, match=message):
         Study.open(make_study(tmp_path, f"[schedule]\n{settings}"))
+
+
+def test_dagster_takes_every_cron_line_that_the_settings_accept():
+    terms = "* 1 5 7 0 L l LW 5L L5 5#2 fri#1 7#5 1-5 mon-fri jan-mar */2 1-5/2 5/2 L/2 5#2/2 */2/2"
+    accepted = set()
+    for place, pair in product(range(5), combinations_with_replacement(terms.split(), 2)):
+        fields = ["0", "6", "*", "*", "*"]
+        fields[place] = ",".join(dict.fromkeys(pair))
+        with suppress(ValueError):
+            accepted.add(Schedule(cron=" ".join(fields)).cron)
+    for cron in accepted:
+        dg.ScheduleDefinition(name="any", job_name="any", cron_schedule=cron)
+    assert accepted >= {"0 6 L * *", "0 6 * * 5#2", "0 6 * * mon-fri", "*/2 6 * * *"}
 
 
 def test_studies_of_one_name_stay_apart(tmp_path, monkeypatch):

@@ -15,7 +15,7 @@ from mlv.warehouse.access import open_warehouse
 from pipelines.execute import run_study
 from pipelines.service import choose_port
 from tests.pipelines.servers import serving, until
-from tests.tiny_study import CHECKOUT, RESULTS, copy, made_at, make_study, submit
+from tests.tiny_study import CHECKOUT, RESULTS, add_settings, copy, made_at, make_study, submit
 
 pytestmark = pytest.mark.browser
 
@@ -44,9 +44,13 @@ def page():
 
 def materialise(page, server, asset, study):
     """Clicks as an analyst does, and gives the run once it has ended."""
-    n_runs = len(server.runs())
     page.goto(f"{server.url}/assets/{asset}?view=partitions&partition={study}")
-    page.get_by_role("button", name="Materialize").first.click()
+    return launch_from(page, server, "Materialize")
+
+
+def launch_from(page, server, button):
+    n_runs = len(server.runs())
+    page.get_by_role("button", name=button).first.click()
     # Dagster asks first, as its history does not hold the runs of the command line.
     confirm = page.get_by_role("button", name="Confirm")
     launch = page.get_by_role("button", name="Launch 1 run")
@@ -108,6 +112,29 @@ def test_an_analyst_rematerialises_one_asset_of_one_study(tmp_path, studies, pag
         assert len(list_releases(soil)) == 1
 
         assert "Traceback" not in server.log.read_text()
+
+
+def test_an_analyst_sees_that_an_asset_is_stale_and_refreshes_it(tmp_path, whole_study, page):
+    add_settings(whole_study, "watch.enabled = false\n")
+    with serving(tmp_path / "ui.log", "-m", "pipelines", "ui", whole_study, "--port", 0) as server:
+        add_settings(whole_study, '[[exclude]]\nsample_id = "S7"\nreason = "Spilt"\n')
+        run = materialise(page, server, "MDL_results", "study")
+        assert (run["status"], run["mlv/stale"]) == ("SUCCESS", "true")
+        partition = f"{server.url}/assets/MDL_results?view=partitions&partition=study"
+        warning = re.compile("out of date.*Measurements.*`exclude` in study.toml changed")
+        page.goto(partition)
+        page.get_by_text(warning).first.wait_for()
+        # 3.143 times the SD of 1 to 7, and then 3.365 times that of 1 to 6.
+        page.get_by_text(re.compile(r"^6\.7[89]")).first.wait_for()
+        page.goto(f"{server.url}/assets/MDL_results?view=checks")
+        page.get_by_text("Failed").first.wait_for()
+
+        page.goto(f"{server.url}/assets/MDL_results?view=lineage&lineageScope=upstream")
+        refreshed = launch_from(page, server, "Materialize all")
+        assert (refreshed["status"], "mlv/stale" in refreshed) == ("SUCCESS", False)
+        page.goto(partition)
+        page.get_by_text(re.compile(r"^6\.29")).first.wait_for()
+        assert page.get_by_text(warning).count() == 0
 
 
 def test_the_daemon_takes_up_a_mended_study_and_history_outlasts_a_restart(tmp_path):

@@ -46,7 +46,7 @@ def test_its_warehouse_holds_every_table_of_the_last_release(study):
     release = list_releases(study)[-1]
     with open_warehouse(Study.open(study)) as opened:
         for name in release.manifest.row_counts:
-            published = release.read(name)
+            published = release.read(name).drop("matrix_kind", strict=False)
             stored = opened.read(TABLES[name], columns=published.columns)
             assert_frame_equal(stored, published, check_exact=True)
 

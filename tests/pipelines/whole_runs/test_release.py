@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from assets.graph import STEPS
 from mlv.rounding import significant, significant_texts
 from schemas.registry import TABLES
+from schemas.star import as_published
 
 
 def releases(study):
@@ -69,7 +70,7 @@ def test_a_release_holds_every_table_and_a_true_manifest(study):
     assert (manifest["format_version"], manifest["simulated"]) == (1, True)
     for step in STEPS:
         stored = pl.read_parquet_schema(study / "out/latest" / f"{step.table.name}.parquet")
-        assert stored == step.table.schema
+        assert stored == as_published(step.table).schema
 
 
 def test_csv_is_split_by_dataset_rounded_and_explained(study):
@@ -175,5 +176,5 @@ def test_text_stays_text_and_absent_tests_give_empty_tables(tmp_path, mlv):
     assert (row["analyte"], row["lab"], row["bias_pct"]) == ("'=1+1", "'@lab", "-25.0")
     assert pl.read_parquet(latest / "LOQVER_results.parquet")["analyte"].item() == "=1+1"
     empty = pl.read_parquet(latest / "IPR_results.parquet")
-    assert (empty.height, empty.schema) == (0, TABLES["IPR_results"].schema)
+    assert (empty.height, empty.schema) == (0, as_published(TABLES["IPR_results"]).schema)
     assert "test_absent" in pl.read_parquet(latest / "Findings.parquet")["code"]

@@ -1,0 +1,56 @@
+"""What makes a release a star: its dimension tables, and what each table gains when published."""
+
+from dataclasses import replace
+from functools import cache
+
+from schemas.columns import ANALYTE, MEDIUM, ROLE
+from schemas.overview import LABORATORIES
+from schemas.table import Table, count, text
+
+MATRIX_KIND = text(
+    "matrix_kind",
+    "Whether the row is of one matrix, of one with results that also count under another, of a "
+    "sample that matrices share, or a medium's total. Never add up rows of a medium with others",
+    ("matrix", "matrix_with_shared", "shared", "medium", "other"),
+)
+
+ANALYTES = Table(
+    "Analytes",
+    "One row per compound that the method or any table names.",
+    key=("analyte",),
+    columns=(
+        ANALYTE,
+        text("name", "The catalogue's full name, or else the same as `analyte`").required(),
+        ROLE,
+        text("class", "The chemical class, from the catalogue"),
+        text("cas", "The catalogue's CAS number, or else the one on which the labs agree"),
+        count("order", "Its place in the method. Other compounds follow by name").required(),
+    ),
+)
+
+MATRICES = Table(
+    "Matrices",
+    "One row per matrix, medium, shared set of matrices or reference material in any table.",
+    key=("matrix",),
+    columns=(
+        text("matrix", "The code or name, as the other tables have it").required(),
+        text("name", "What it stands for, in words").required(),
+        MEDIUM,
+    ),
+)
+
+# The columns that hold a key of each dimension table.
+DIMENSIONS = {ANALYTES: ("analyte",), MATRICES: ("matrix", "dataset"), LABORATORIES: ("lab",)}
+
+
+def column_for(table: Table, dimension: Table) -> str | None:
+    """The table's column that joins to the dimension's key, if it has one."""
+    return next((name for name in DIMENSIONS[dimension] if name in table.schema), None)
+
+
+@cache
+def as_published(table: Table) -> Table:
+    """The table as a release has it: one with a matrix ends with `matrix_kind`."""
+    if column_for(table, MATRICES) is None or MATRIX_KIND.name in table.schema:
+        return table
+    return replace(table, columns=(*table.columns, MATRIX_KIND))
