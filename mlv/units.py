@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import polars as pl
@@ -18,6 +18,13 @@ _BASIS = re.compile(
 )
 _PARTS_PER = {"ppq": "p", "ppt": "n", "ppb": "µ", "ppm": "m"}
 _PERCENTS = {"%", "percent", "pct", "%rec", "%recovery", "%r", "percentrecovery", "rec%"}
+_AS_SPECIES = re.compile(
+    r"(?P<unit>\S+/\S+?) ?(?:\(?(?i:as) |-| )(?P<species>[A-Z][A-Za-z\d-]{0,6})\)?"
+)
+_SPECIES_WITHIN = re.compile(
+    r"(?P<top>\S?g)[ -](?P<species>[A-Z][A-Za-z\d-]{0,6}) ?(?P<bottom>/\S+)"
+)
+_CUBES = {"m3": "kl", "dm3": "l", "cm3": "ml"}
 _NO_UNIT = {"", "-", "--", "na", "n/a", "none"}
 
 
@@ -31,6 +38,16 @@ class Unit:
     basis: str | None = None
     known: bool = True
 
+    @property
+    def scale(self) -> tuple[str, int]:
+        """What two spellings of one unit share, as µg/L and ng/mL do."""
+        return self.dimension, self.exponent
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a known unit that names no species, as `mg/L as N` does."""
+        return self.known and " as " not in self.dimension
+
 
 @lru_cache(maxsize=4096)
 def parse_unit(written: str | None, medium: str | None = None) -> Unit | None:
@@ -41,6 +58,8 @@ def parse_unit(written: str | None, medium: str | None = None) -> Unit | None:
     basis = None
     if (suffix := _BASIS.search(text)) and suffix.start():
         text, basis = text[: suffix.start()], suffix.lastgroup
+    if of_species := _of_species(text, medium):
+        return replace(of_species, basis=basis)
     if molar := re.fullmatch(r"([fpnuµm]?)M", text):
         prefix = molar[1].replace("u", "µ")
         return Unit(f"{prefix}M", "mol/l", _PREFIXES[prefix])
@@ -52,6 +71,9 @@ def parse_unit(written: str | None, medium: str | None = None) -> Unit | None:
         return Unit(PERCENT, PERCENT, basis=basis, known=False)
     if plain in _PARTS_PER and medium:
         plain = f"{_PARTS_PER[plain]}g/{'l' if medium == 'aqueous' else 'kg'}"
+    amount, _, volume = plain.replace("^", "").partition("/")
+    if volume in _CUBES and (unit := parse_unit(f"{amount}/{_CUBES[volume]}")) and unit.known:
+        return replace(unit, name=f"{unit.name.partition('/')[0]}/{volume}", basis=basis)
     match = re.fullmatch(f"{_AMOUNT}(?:/{_AMOUNT})?", plain)
     if not match:
         return Unit(written or text, plain.replace("µ", "u"), basis=basis, known=False)
@@ -62,6 +84,24 @@ def parse_unit(written: str | None, medium: str | None = None) -> Unit | None:
     dimension = "/".join(filter(None, match.group(2, 4)))
     exponent = _PREFIXES[top] - _PREFIXES[bottom]
     return Unit(re.sub(r"(?<!mo)l\b", "L", name), dimension, exponent, basis)
+
+
+def _of_species(text: str, medium: str | None) -> Unit | None:
+    """Reads `mg/L as N` or `mg N/L`, which converts only to other units of that species."""
+    if match := _AS_SPECIES.fullmatch(text):
+        unit = parse_unit(match["unit"], medium)
+    elif match := _SPECIES_WITHIN.fullmatch(text):
+        unit = parse_unit(match["top"] + match["bottom"], medium)
+    else:
+        return None
+    # A flag after a unit, as in `4.8 ng/L U`, is no species.
+    is_flag = re.fullmatch(r"[UJBEDQ]{1,2}|ND", match["species"]) and " as " not in text.lower()
+    if unit is None or not unit.known or is_flag:
+        return None
+    species = match["species"]
+    return Unit(
+        f"{unit.name} as {species}", f"{unit.dimension} as {species.lower()}", unit.exponent
+    )
 
 
 def power_between(unit: str | None, target: str | None) -> int | None:

@@ -12,6 +12,7 @@ FIELDS: Final[dict[Kind, tuple[str, ...]]] = {
         *("result", "unit", "qualifier", "detected", "spike", "spike_unit", "native"),
         *("recovery_pct", "reporting_limit", "limit_unit"),
         *("retention_time", "relative_retention_time", "storage_days"),
+        *("prepared_time", "analyzed_time"),
         *("collected", "ion_ratio", "signal_to_noise", "peak_area"),
         *("quantitation_limit", "detection_limit"),
     ),
@@ -19,7 +20,7 @@ FIELDS: Final[dict[Kind, tuple[str, ...]]] = {
         *("lab", "calibration", "sample_id", "level", "instrument", "analyzed"),
         *("analyte", "cas", "role", "peak", "concentration", "unit", "response"),
         *("internal_standard", "is_concentration", "is_response", "calculated_concentration"),
-        *("used", "reason", "retention_time", "ion_ratio", "signal_to_noise"),
+        *("used", "reason", "analyzed_time", "retention_time", "ion_ratio", "signal_to_noise"),
     ),
     "calibration_summaries": (
         *("lab", "calibration", "analyte", "cas", "role"),

@@ -87,6 +87,7 @@ MEASUREMENTS = Table(
         timestamp("prepared", "When it was prepared"),
         _ANALYZED,
         text("sample_type", "What the sample is in the study"),
+        flag("is_duplicate", "True for a control sample that the file calls a duplicate, as LCSD"),
         _MATRIX,
         MEDIUM,
         MATERIAL,

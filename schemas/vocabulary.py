@@ -50,6 +50,11 @@ AREA_ALONE: Final = "It has a peak area and no result"
 ROLES: Final = ("target", "EIS", "NIS", "surrogate")
 EXTRACTED_ROLES: Final = ("EIS", "surrogate")
 
+# Two results are of one measurand if they agree in these. Only then are they pooled, subtracted,
+# paired or taken for repeats of each other without a finding.
+VARIANTS: Final = ("fraction", "basis", "method")
+MEASURAND: Final = ("analyte", "role", *VARIANTS)
+
 STATUSES: Final = ("used", "non_detect", "excluded", "superseded", "ignored", "rejected")
 COUNTED_STATUSES: Final = ("used", "non_detect")
 

@@ -9,6 +9,7 @@ from mlv.explain.case import WHY, Case, Sources, Working, matching, share_pct
 from mlv.explain.explanation import Equation, Listing
 from mlv.explain.generic import meanings
 from mlv.explain.sources import having, in_scope, measured, miscount
+from mlv.stats.comparable import SAME_MATERIAL, background_rows, stated
 from mlv.stats.lab_recovery import recoveries_by_test
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from schemas import recovery
@@ -160,20 +161,19 @@ def measurement(case: Case) -> Working:
 
 
 def backgrounds(case: Case, used: pl.DataFrame) -> list[Listing]:
-    """Lists the UNSPIKED rows whose mean was taken off these results."""
-    same = ["lab", "matrix", "material"]
+    """Lists the unspiked rows whose mean was taken off these results."""
+    same = [*SAME_MATERIAL, "medium"]
     corrected = used.filter(
         pl.col("native").is_null(),
         pl.col("sample_type").is_in(MATRIX_SPIKES) | (pl.col("native_used") != 0),
         matching({"role": "target", "recovery_source": "computed"}),
     )
-    rows = measured(case, ["UNSPIKED"]).join(
-        corrected.select(*same, "native_used").unique(same),
-        on=same,
-        nulls_equal=True,
-        suffix="_of_spike",
-        maintain_order="left",
-    )
+    key = [*same, *stated(corrected)]
+    spikes = corrected.select(*key, "native_used").unique(key)
+    samples = measured(case, ["UNSPIKED", "FIELD"])
+    # Rows that were set aside are listed too, with their reason.
+    rows = background_rows(spikes, samples.with_columns(_status="status", status=pl.lit("used")))
+    rows = rows.with_columns(status="_status").sort(SOURCE_KEY)
     shown = rows.select(
         "lab",
         "material",

@@ -1,5 +1,6 @@
 """Reads one export: every sheet is recognised, passed over with a reason, or reported."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
@@ -16,6 +17,8 @@ from mlv.reading.files.sheet import Sheet
 from mlv.reading.formats import companion_kind, companion_origin, read_blocks
 from mlv.reading.kinds import TABLES
 from mlv.reading.layout.block import Context, Origin
+from mlv.reading.layout.doubts import Evidence
+from mlv.reading.layout.inferred_columns import infer_columns
 from mlv.reading.layout.source_columns import column_records, origin_of, plain_origin
 from mlv.reading.layout.suggestions import UnknownLayoutError
 from mlv.reading.layout.unread_columns import review_unread
@@ -137,22 +140,19 @@ class _Reader:
             study.catalogue,
             self._companions,
         )
-        if sheet.guessed_text:
-            message = (
-                f"It is not UTF-8, so it is read as Windows-1252, giving {sheet.guessed_text!r}."
-            )
-            remedy = "If that is garbled, set `encoding` in [[source]]."
-            self._report("info", sheet.name, InputError("encoding_assumed", message, remedy))
         blocks = read_blocks(sheet, context)
         origins = []
         for block in [block for block in blocks if block.cells.height]:
             block.origin = origin = origin_of(block, sheet)
             origins.append(origin)
-            if block.format == "table" and block.kind == "results":
-                unread = {i: h for i, h in enumerate(origin.headings) if h and i not in origin.read}
-                given = {*block.headings, *source.constants}
-                block.remarks += review_unread(origin.rows, unread, given, context)
-            cleaned = clean(replace(block, typed=sheet.typed), context, sheet.name)
+            unread = infer_columns(block, origin, context)
+            cleaned = clean(
+                replace(block, typed=sheet.typed, guessed_text=sheet.guessed_text),
+                context,
+                sheet.name,
+            )
+            evidence = Evidence(block, cleaned.rows, context)
+            self.parsed.findings += review_unread(unread, evidence, sheet.name)
             self.parsed.rows.setdefault(block.kind, []).append(cleaned.rows)
             self.parsed.findings += cleaned.findings
             self.parsed.matched |= cleaned.matched
@@ -163,6 +163,7 @@ class _Reader:
                 n_rows=cleaned.rows.height,
                 note="; ".join([*sheet.notes, *cleaned.notes]),
             )
+        self._note_code_page(sheet)
         self._account(origins, sheet, "Nothing in it bears on a result")
         if not any(block.cells.height for block in blocks):
             remedy = "Ask the lab whether it should hold data."
@@ -171,6 +172,18 @@ class _Reader:
     def _companions(self, kind: str) -> list[Sheet]:
         self.parsed.used_neighbours = True
         return self.neighbours.companions(self.export, kind)
+
+    def _note_code_page(self, sheet: Sheet) -> None:
+        """Reports a guessed code page that no cell which is read has shown."""
+        if not sheet.guessed_text or any(
+            "encoding_assumed" in f["code"] for f in self.parsed.findings
+        ):
+            return
+        message = f"It is not UTF-8, so it is read as Windows-1252, giving {sheet.guessed_text!r}."
+        remedy = "If that is garbled, set `encoding` in [[source]]."
+        # Western languages have a few accents. A word of them is in another alphabet.
+        severity: Severity = "warning" if re.search(r"[^ -~]{3}", sheet.guessed_text) else "info"
+        self._report(severity, sheet.name, InputError("encoding_assumed", message, remedy))
 
     def _account(self, origins: Sequence[Origin], sheet: Sheet, otherwise: str) -> None:
         self.parsed.columns += column_records(origins, sheet.name, otherwise)

@@ -3,6 +3,7 @@
 import polars as pl
 
 from mlv.findings import findings, gather, merge_analytes, shown
+from mlv.stats.comparable import SAME_MATERIAL, background_rows, stated
 from mlv.stats.grouped import group_keys, moments
 from mlv.stats.resolution import rounding_error
 from mlv.stats.scopes import IS_NON_DETECT, counted, is_among
@@ -11,7 +12,6 @@ from schemas.vocabulary import MATRIX_SPIKES, REFERENCE_MATRICES, SPIKED_SAMPLE_
 
 IMPLAUSIBLE_RECOVERY_PCT = 1000
 
-_SAME_MATERIAL = ("lab", "matrix", "material", "analyte")
 _IS_TARGET = pl.col("role") == "target"
 _IS_MATRIX_SPIKE = _IS_TARGET & is_among("sample_type", MATRIX_SPIKES)
 _SAME_MEDIUM = ("lab", "medium", "analyte")
@@ -25,23 +25,12 @@ def add_recoveries(
 ) -> pl.DataFrame:
     """Fills `native_used`, `computed_recovery_pct`, `used_recovery_pct` and `recovery_source`.
 
-    recovery = 100 (result - native) / spike. Native is the lab's own figure, else the mean of its
-    UNSPIKED results for the material, a non-detect counting as zero. It is zero in a reference
-    matrix and for labelled compounds. Where an input is missing the lab's own recovery serves.
+    recovery = 100 (result - native) / spike. Native is the lab's own figure, else the mean of the
+    parent sample's results or of the material's UNSPIKED ones, of the same measurand, a non-detect
+    counting as zero. It is zero in a reference matrix and for labelled compounds. Where an input is
+    missing the lab's own recovery serves.
     """
-    rows = measurements.with_columns(_material=group_keys(measurements, _SAME_MATERIAL))
-    unspiked = moments(
-        counted(rows.lazy(), "UNSPIKED")
-        .filter(_IS_TARGET)
-        .select("_material", "result", "status")
-        .collect(),
-        ["_material"],
-        pl.when(IS_NON_DETECT).then(0.0).otherwise("result"),
-    ).select(
-        "_material",
-        _background="mean",
-        _has_ipr=pl.col("_material").is_in(_matrix_iprs(rows)["_material"].implode()),
-    )
+    rows = _with_backgrounds(measurements)
     is_in_sample = pl.col("material").is_not_null() | (
         pl.col("_has_ipr") & (pl.col("sample_type") == "IPR")
     )
@@ -61,8 +50,7 @@ def add_recoveries(
     prefer_reported = pl.lit(settings.recovery == "reported")
     takes_reported = reported.is_not_null() & (prefer_reported | computed.is_null())
     return (
-        rows.join(unspiked, on="_material", how="left", maintain_order="left")
-        .with_columns(native_used=pl.when(has_spike).then(native))
+        rows.with_columns(native_used=pl.when(has_spike).then(native))
         .with_columns(
             computed_recovery_pct=100 * (pl.col("result") - pl.col("native_used")) / pl.col("spike")
         )
@@ -75,6 +63,34 @@ def add_recoveries(
         )
         .drop("_material", "_background", "_has_ipr")
     )
+
+
+def _with_backgrounds(measurements: pl.DataFrame) -> pl.DataFrame:
+    """Adds `_background`, and `_has_ipr` for a material that has one and is an IPR's matrix."""
+    links = stated(measurements)
+    key = [*SAME_MATERIAL, *links]
+    rows = measurements.with_columns(_material=group_keys(measurements, key))
+    if links:
+        wanting = rows.filter(_IS_MATRIX_SPIKE | (_IS_TARGET & _MAY_HAVE_BACKGROUND))
+        spikes = wanting.select(*key, "medium", "_material").unique("_material")
+        samples = background_rows(spikes, rows).with_columns(_material="_material_of_spike")
+    else:
+        samples = (
+            counted(rows.lazy(), "UNSPIKED")
+            .filter(_IS_TARGET)
+            .select("_material", "result", "status")
+            .collect()
+        )
+    unspiked = moments(
+        samples.select("_material", "result", "status"),
+        ["_material"],
+        pl.when(IS_NON_DETECT).then(0.0).otherwise("result"),
+    ).select(
+        "_material",
+        _background="mean",
+        _has_ipr=pl.col("_material").is_in(_matrix_iprs(rows)["_material"].implode()),
+    )
+    return rows.join(unspiked, on="_material", how="left", maintain_order="left")
 
 
 def _matrix_iprs(measurements: pl.DataFrame) -> pl.DataFrame:
@@ -108,8 +124,12 @@ def _without_background(measurements: pl.DataFrame) -> pl.DataFrame:
     iprs = _matrix_iprs(measurements).filter(pl.col("native").is_null(), recovery_source="computed")
     if iprs.is_empty():
         return gather([])
-    unspiked = counted(measurements, "UNSPIKED").select(_SAME_MATERIAL)
-    uncorrected = iprs.join(unspiked, on=_SAME_MATERIAL, how="anti", nulls_equal=True)
+    key = [*SAME_MATERIAL, "medium", *stated(measurements)]
+    spikes = iprs.select(key).unique()
+    corrected = background_rows(spikes, measurements).select(
+        pl.col(f"{n}_of_spike").alias(n) for n in key
+    )
+    uncorrected = spikes.join(corrected, on=key, how="anti", nulls_equal=True)
     return merge_analytes(
         findings(
             uncorrected.select("lab", "matrix", "analyte").unique(),
@@ -180,7 +200,8 @@ def _without_recovery(measurements: pl.DataFrame) -> pl.DataFrame:
                 "warning",
                 "native_missing",
                 left_out + " and are left out: the background is unknown.",
-                "Give `native`, `recovery_pct`, or an UNSPIKED result with the same `material`.",
+                "Give `native`, `recovery_pct`, or an UNSPIKED result with the same `material`, "
+                "`fraction`, `basis` and `method`.",
             ),
         ]
     )

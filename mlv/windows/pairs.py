@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from mlv.coding import coded
+from mlv.stats.comparable import told_apart
 from mlv.stats.grouped import Integers, integers
 
 _SAMPLE = ("lab", "matrix", "material", "spike_level", "analyte")
@@ -40,11 +41,13 @@ def duplicate_pairs(spikes: pl.DataFrame) -> pl.DataFrame:
     RPD = 200 |MS - MSD| / (MS + MSD), of the concentrations (EPA 821-B-98-003, section 9.2.8), or
     of the recoveries where a concentration is missing.
 
-    Spikes pair within a lab, matrix, material and spike level, and within a batch if there are more
-    than two. The nth MS goes with the nth MSD in order of `sample_id`. A named material with no
-    MSD pairs its MS two by two. Where that order would be a guess, nothing is paired.
+    Spikes pair within a lab, matrix, material, spike level, parent and measurand, and within a
+    batch if there are more than two. The nth MS goes with the nth MSD in order of `sample_id`. A
+    named material with no MSD pairs its MS two by two. Where that order would be a guess, nothing
+    is paired.
     """
-    pairs = paired_rows(spikes.with_columns(replicate_set=numbered(spikes.select(_SAMPLE))))
+    labels = spikes.select(*_SAMPLE, *told_apart(spikes, _SAMPLE))
+    pairs = paired_rows(spikes.with_columns(replicate_set=numbered(labels)))
     both = pl.concat_str("_partner", "sample_id", separator=" / ", ignore_nulls=True)
     return (
         spikes[pairs["second"]]

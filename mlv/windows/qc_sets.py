@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from mlv.stats.comparable import LINKS, told_apart
 from mlv.stats.grouped import aggregated, moments, moments_of_lists, regrouped, sums
 from mlv.stats.lab_recovery import recoveries_by_test
 from mlv.stats.scopes import IS_NON_DETECT, counted, is_among
@@ -13,7 +14,7 @@ from schemas.vocabulary import REFERENCE_MATRICES
 RETENTION_TESTS = {"RT": ("retention_time", "min"), "RRT": ("relative_retention_time", None)}
 
 _LABELS = ("lab", "sample_type", "matrix", "medium", "analyte", "role", "unit", "status")
-_OF_SPIKES = ("sample_type", "material", "spike_level", "sample_id", "batch")
+_OF_SPIKES = ("sample_type", "material", "spike_level", "sample_id", "batch", *LINKS)
 _VALUES = ("result", "used_recovery_pct")
 QC_INPUT_COLUMNS = tuple(
     dict.fromkeys([*_LABELS, *_OF_SPIKES, *_VALUES, *(c for c, _ in RETENTION_TESTS.values())])
@@ -122,7 +123,8 @@ def _spike_sets(sets: pl.DataFrame, measurements: pl.DataFrame) -> list[pl.DataF
     spikes = measurements.select(
         *_OF_SPIKES, *_VALUES, missed=IS_NON_DETECT, set=pl.Series(set_of_row)
     ).filter(pl.col("set") >= 0)
-    replicate_set = numbered(spikes.select("set", "material", "spike_level"))
+    sample = ("set", "material", "spike_level")
+    replicate_set = numbered(spikes.select(*sample, *told_apart(spikes, sample)))
     spikes = spikes.with_columns(
         pl.col("set").cast(sets["set"].dtype),
         replicate_set=replicate_set,

@@ -84,6 +84,9 @@ class Source(Section):
     columns: dict[str, _Cell] = Field(
         {}, description='Ours = theirs. `""` says that the file has no such column'
     )
+    ignore_columns: Annotated[list[_Cell], BeforeValidator(_as_list)] = Field(
+        [], description="Headings of columns that are rightly not read, and need no warning"
+    )
     values: dict[str, dict[str, _Cell]] = Field(
         {}, description='For each of our columns, theirs = ours. `""` is an empty cell'
     )

@@ -45,6 +45,8 @@ _UNUSED_TYPES = spellings(
         "equipment blank": "EB, rinsate, rinsate blank, rinse",
         "field duplicate": "FD, FIELD_D, field dup",
         "laboratory duplicate": "DUP, LR, LD, LAB_D, duplicate, lab duplicate, lab replicate",
+        "laboratory triplicate": "LAB_T, lab triplicate",
+        "storage blank": "",
         "instrument blank": "IB, IBLK, CB, CCB, ICB, calibration blank, solvent blank",
         "second-source check": "ICV, QCS, SCV, initial calibration verification",
         "sensitivity check": "ISC, LLQC, LLCCV, CRI, CRDL, instrument sensitivity check",
@@ -85,14 +87,19 @@ _ROLES = spellings(
 )
 _FRACTIONS = spellings({"total": "T, TOT, unfiltered", "dissolved": "D, DISS, F, filtered"})
 _BASES = spellings({"dry": "dry weight, dw, D", "wet": "wet weight, ww, W, as received"})
-_TRUE = {"true", "t", "yes", "y", "1", "1.0", "x", "wahr", "vrai"}
-_FALSE = {"false", "f", "no", "n", "0", "0.0", "falsch", "faux"}
+_TRUE = {"true", "t", "yes", "y", "1", "1.0", "x", "wahr", "vrai", "ja", "oui"}
+_FALSE = {"false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"}
 _MISSING = {"", "-", "--", "---", "–", "—", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
 _MISSING |= {"nr", "not reported", "not analyzed", "not analysed", "<na>", "\\n"}
 _NON_DETECTS = {"nd", "u", "uj", "bdl", "bql", "blq", "bloq", "blod", "nopeak", "notfound"}
 _NON_DETECTS |= {"notdetected", "nondetect", "nondetected", "undetected", "belowdetectionlimit"}
-_BELOW_A_LIMIT = re.compile(r"(nd ?)?< ?(m?dl|m?rl|l?lo[dqr]|pql|ml|eql)?", re.IGNORECASE)
-_WORDS_WITH_U = {"DUP", "OUT", "SUR", "RUN", "SUB", "SUM", "CUT", "BUT", "DUE", "USE", "UP", "UV"}
+_NON_DETECTS |= {"brl", "bmdl", "lessthan", "nodetect", "nichtnachweisbar", "nondétecté"}
+LIMIT_NAME = r"(?:m?dl|m?rl|l?lo[dqr]|pql|ml|eql|mql|idl|ql|nwg|bg|ld|lq)"
+_BELOW_A_LIMIT = re.compile(
+    rf"(nd ?)?(<=?|≤) ?{LIMIT_NAME}?|(<|below|under|less than|lt) ?(the )?({LIMIT_NAME}"
+    r"|(method )?(detection|reporting|quanti[a-z]+)( (limit|level))?|limit of [a-z]+)",
+    re.IGNORECASE,
+)
 
 
 def is_missing(cell: str) -> bool:
@@ -101,16 +108,6 @@ def is_missing(cell: str) -> bool:
 
 def is_non_detect_word(cell: str) -> bool:
     return squash(cell) in _NON_DETECTS or bool(_BELOW_A_LIMIT.fullmatch(cell))
-
-
-def is_non_detect_flag(qualifier: str) -> bool:
-    """Tells whether `U` is among the flags: `U`, `UJ`, `B,U`. A word with a u is no flag."""
-    tokens = set(re.findall(r"[A-Z]+", qualifier.upper())) - _WORDS_WITH_U
-    return is_non_detect_word(qualifier) or any(
-        token == "ND"
-        or re.fullmatch(r"U[A-Z]{0,2}|[A-Z]U[A-Z]?|[A-Z]{2}U|[UJBQHDM]*U[JBQHDM]*", token)
-        for token in tokens
-    )
 
 
 def _unknown(field: str, cell: str, known: list[str], other_remedy: str = "") -> CellError:
@@ -128,12 +125,24 @@ def is_sample_type(cell: str) -> bool:
     return squash(cell) in _SAMPLE_TYPES or squash(cell) in _UNUSED_TYPES
 
 
+def is_duplicate(sample_type: str) -> bool:
+    """Tells whether a control sample's type, as the lab wrote it, is that of a second one."""
+    return bool(re.search(r"dup|^(l*lcs|lfb|bs?|(ll)?opr)d\d*$|\D2$", squash(sample_type)))
+
+
 def sample_type(cell: str) -> str:
     """Reads a sample type as its code, or as the lower-case name of one that is not used."""
     key = squash(cell)
     if found := _SAMPLE_TYPES.get(key) or _UNUSED_TYPES.get(key):
         return found
+    twin = _SAMPLE_TYPES.get(re.sub(r"dup(licate)?$", "", key))
+    if twin in ("MS", *CONTROL_SAMPLES):
+        return "MSD" if twin == "MS" else str(twin)
     raise _unknown("sample_type", cell, list(SAMPLE_TYPES), " [[exclude]] leaves such rows out.")
+
+
+def is_role(cell: str) -> bool:
+    return squash(cell) in _ROLES
 
 
 def role(cell: str) -> str:
@@ -150,8 +159,12 @@ def basis(cell: str) -> str:
     return _BASES.get(squash(cell), cell)
 
 
+def is_truth(cell: str) -> bool:
+    return cell.lower() in _TRUE or cell.lower() in _FALSE
+
+
 def truth(cell: str) -> bool:
-    if cell.lower() in _TRUE | _FALSE:
+    if is_truth(cell):
         return cell.lower() in _TRUE
     raise CellError(
         "not_true_or_false",

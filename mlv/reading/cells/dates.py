@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from typing import Literal
 
 from mlv.reading.files.problems import CellError
 
@@ -33,6 +34,47 @@ def order_shown(cells: Iterable[str]) -> set[str]:
             elif second <= 12 < first <= 31:
                 proven.add("dmy")
     return proven or ({"dmy"} if dotted else set())
+
+
+def year_place(cells: Iterable[str]) -> Literal["first", "last", "either"]:
+    """Tells where the year stands in dates such as 25-03-04, by which reading keeps them close.
+
+    A lab's dates differ in their days far more than in their years.
+    """
+    short = [m for cell in cells if (m := _NUMERIC.match(cell)) and len(m[4]) == 2]
+    try:
+        first, last = ({_day(m[0], order) for m in short} for order in ("ymd", "dmy"))
+    except ValueError:
+        return "last"
+    if not short or any(len(m[1]) == 1 or len(m[3]) == 1 for m in short):
+        return "last"
+    near, far = ((max(days) - min(days)).days for days in (first, last))
+    if len(first) > 2 and far > max(10 * near, 700):
+        return "first"
+    is_old = max(first).year - max(last).year > 8
+    return "either" if near < far or (near == far and (short[0][2] == "-" or is_old)) else "last"
+
+
+def parse_time(cell: str) -> timedelta:
+    """Reads a time of day: `14:30`, `2:30 PM`, `1430`, or a spreadsheet's fraction of a day."""
+    if re.fullmatch(r"0?\.\d+", cell):
+        return timedelta(seconds=round(float(cell) * 86400))
+    text = re.sub(r"^(\d\d?)[h.]?(\d\d)$", r"\1:\2", cell)
+    clock = _TIME.search(f" {text}")
+    if not clock or int(clock[1]) > 23 or int(clock[2]) > 59 or int(clock[3] or 0) > 59:
+        raise CellError(
+            "not_a_time",
+            "This is not a time of day.",
+            "Write it as 14:30, or map it under `values` in [[source]].",
+        )
+    return timedelta(hours=_hour(clock), minutes=int(clock[2]), seconds=int(clock[3] or 0))
+
+
+def _hour(clock: re.Match[str]) -> int:
+    hour = int(clock[1])
+    if clock[5] and hour <= 12:
+        return hour % 12 + (12 if clock[5].lower() == "p" else 0)
+    return hour
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -69,12 +111,9 @@ def _parse(cell: str, order: str | None) -> datetime:
     day = _day(cell[: clock.start()] if clock else cell, order)
     if not clock:
         return day
-    hour = int(clock[1])
-    if clock[5] and hour <= 12:
-        hour = hour % 12 + (12 if clock[5].lower() == "p" else 0)
     microsecond = int((clock[4] or "").ljust(6, "0")[:6])
     return day.replace(
-        hour=hour, minute=int(clock[2]), second=int(clock[3] or 0), microsecond=microsecond
+        hour=_hour(clock), minute=int(clock[2]), second=int(clock[3] or 0), microsecond=microsecond
     )
 
 

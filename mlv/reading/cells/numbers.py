@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from mlv.reading.cells.codes import is_missing, is_non_detect_flag, is_non_detect_word
+from mlv.reading.cells.codes import LIMIT_NAME, is_missing, is_non_detect_word
+from mlv.reading.cells.flags import is_non_detect_flag
 from mlv.reading.files.problems import CellError
 from mlv.units import PERCENT, parse_unit
 
@@ -20,7 +21,19 @@ _GROUPED = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([, '’]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([. '’]\d{3})+)(,\d*)?"),
 }
-_FLAGS = re.compile(r"\(?([UJBEDHIQMNRXKLPTF*]{1,3}(?:[ ,][UJBEDHIQMNRXKLPTF*]{1,2})*)\)?")
+_FLAG = r"(?:[UJBEDHIQMNRXKLPTF*]{1,3}[+-]?|[JBMQF]\d|EMPC)"
+_FLAGS = re.compile(rf"[(\[]?({_FLAG}(?:(?:, ?|[ ;/]){_FLAG})*)[)\]]?")
+# A limit that is named as well as given: `<LOD (0.5)`, `BDL (<0.5)`, `<0.5 (MDL)`.
+_NAMED_LIMIT = re.compile(
+    rf"(?:(?:<=?|≤) ?{LIMIT_NAME}|n\.?d\.?|b[dqr]l|not detected) ?[(\[=:@ ] ?"
+    rf"(?:<|{LIMIT_NAME} ?=?)? ?(?P<after>[\d.,][^()\[\]]*)[)\]]?"
+    rf"|(?:<=?|≤) ?(?P<before>[\d.,]+) ?\(?(?:{LIMIT_NAME}(?<!ml)|nd)\)?",
+    re.IGNORECASE,
+)
+_DILUTION = re.compile(
+    r"(?:1 ?(?::|/|in) ?|[x×] ?)(?P<after>[\d.,]+)|(?P<before>[\d.,]+)(?: ?[x×]|[ -]?fold)",
+    re.IGNORECASE,
+)
 _NOT_CALCULATED = {"nc", "n/c", "n.c.", "not calculated"}
 # Beyond these, the square of a recovery would overflow.
 SMALLEST, LARGEST = 1e-50, 1e50
@@ -44,11 +57,16 @@ def _plain(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
 
 
+def _limit_alone(cell: str) -> str:
+    named = _NAMED_LIMIT.fullmatch(cell)
+    return f"<{(named['after'] or named['before']).strip()}" if named else cell
+
+
 def marks_shown(cells: Iterable[str]) -> Counter[str]:
     """Counts the cells that can only be read with a decimal point, and with a comma."""
     shown: Counter[str] = Counter()
     for cell in cells:
-        if match := _CELL.fullmatch(_plain(cell)):
+        if match := _CELL.fullmatch(_plain(_limit_alone(cell))):
             fitting = [mark for mark, form in _GROUPED.items() if form.fullmatch(match["digits"])]
             if len(fitting) == 1:
                 shown[fitting[0]] += 1
@@ -64,7 +82,7 @@ def parse_number(cell: str, decimal: str | None, *, stated: bool = False) -> Rea
         return Reading()
     if is_non_detect_word(cell):
         return Reading(below=True)
-    match = _CELL.fullmatch(_plain(cell))
+    match = _CELL.fullmatch(_plain(_limit_alone(cell)))
     if not match or (cell.startswith("(") and not match["below"]):
         raise _not_a_number(cell)
     values = {
@@ -94,6 +112,14 @@ def parse_number(cell: str, decimal: str | None, *, stated: bool = False) -> Rea
     if unit is None or not (unit.known or unit.name == PERCENT):
         raise _not_a_number(cell)
     return Reading(value, below, unit=rest)
+
+
+def dilution_factor(cell: str) -> str:
+    """Gives the 10 of `10x`, `1:10` or `10-fold`, and any other cell as it is."""
+    if cell.lower() in ("neat", "undiluted"):
+        return "1"
+    match = _DILUTION.fullmatch(cell)
+    return match["after"] or match["before"] if match else cell
 
 
 def is_result(cell: str) -> bool:

@@ -144,7 +144,7 @@ class Draft:
         field: str | None,
         code: str,
         message: pl.Expr | str,
-        remedy: str,
+        remedy: pl.Expr | str,
         severity: Severity = "warning",
     ) -> None:
         """Makes one finding for all these rows that share a lab and message."""

@@ -10,6 +10,7 @@ from mlv.reading.cells.numbers import (
     LARGEST,
     SMALLEST,
     Reading,
+    dilution_factor,
     marks_shown,
     parse_number,
 )
@@ -36,6 +37,8 @@ def read_numbers(draft: Draft) -> None:
     plain, odd = {}, {}
     for name in given:
         plain[name], odd[name] = _plain_and_odd(draft.rows[name])
+    if "dilution" in odd:
+        odd["dilution"] = {cell: dilution_factor(text) for cell, text in odd["dilution"].items()}
     stated = draft.context.source.decimal
     marks: dict[str, str | None] = dict.fromkeys(given, stated or ".")
     if stated is None and any("," in cell for cells in odd.values() for cell in cells):

@@ -1,11 +1,18 @@
 """What a row's numbers mean: non-detects, recoveries, and one unit for the whole row."""
 
+import json
 import re
 
 import polars as pl
 
-from mlv.reading.cells import codes
+from mlv.reading.cells.flags import is_detected, is_detection_flag, is_non_detect_flag
 from mlv.reading.cells.numbers import LARGEST, SMALLEST
+from mlv.reading.cleaning.doubtful_numbers import (
+    check_recovery_scale,
+    percent_by_mass,
+    settle_codes,
+    settle_spread_scale,
+)
 from mlv.reading.cleaning.draft import Draft, lookup
 from mlv.reading.cleaning.side_tables import fill_levels, fill_spikes
 from mlv.reading.kinds import amounts
@@ -121,19 +128,21 @@ def _bring_to_row_unit(draft: Draft, name: str) -> None:
 
 def _results(draft: Draft) -> None:
     fill_spikes(draft)
-    if draft.has("_result_flags"):
-        both = pl.concat_str("qualifier", "_result_flags", separator=" ", ignore_nulls=True)
-        draft.set(qualifier=both.replace("", None))
-    draft.translate("detected", codes.truth, pl.Boolean())
+    if more := list(filter(draft.has, ("_result_flags", "_more_flags"))):
+        both = pl.concat_str("qualifier", *more, separator=" ", ignore_nulls=True)
+        draft.set(qualifier=both.str.strip_chars().replace("", None))
+    draft.translate("detected", is_detected, pl.Boolean())
+    draft.set(_spike_unit_given=pl.coalesce(*_own_unit(draft, "spike"), pl.lit(None, pl.String)))
     _unify_units(draft, "result")
     qualifiers = draft.distinct("qualifier")
-    flagged = [cell for cell in qualifiers if codes.is_non_detect_flag(cell)]
+    flagged = [cell for cell in qualifiers if is_non_detect_flag(cell)]
     result, recovery = pl.col("result"), pl.col("recovery_pct")
     below = _is_below(draft, "result")
     undetected = (
         below
         | is_among("qualifier", flagged).fill_null(False)
         | ~pl.col("detected").fill_null(True)
+        | (pl.col("_undetected") if draft.has("_undetected") else False)
         | (_is_below(draft, "recovery_pct") & result.is_null())
     )
     in_percent = (pl.col("unit") == PERCENT).fill_null(False)
@@ -145,6 +154,9 @@ def _results(draft: Draft) -> None:
     ).fill_null(False)
     if PERCENT not in draft.distinct("unit"):
         is_recovery = pl.lit(False)
+    else:
+        _spell_units(draft, "_spike_unit_given")
+        is_recovery &= ~percent_by_mass(draft, pl.col("_spike_unit_given"))
     limit = pl.when(undetected & (result > 0)).then(result)
     stated_limit = pl.coalesce(
         "reporting_limit", "quantitation_limit", pl.when(undetected).then("detection_limit")
@@ -179,8 +191,12 @@ def _results(draft: Draft) -> None:
             'If this lab leaves non-detects empty, set values = { result = { "" = "ND" } } in '
             "[[source]].",
         )
+    for name in ("native", "reporting_limit", "recovery_pct", "result"):
+        settle_codes(draft, name)
+    draft.set_aside(is_empty, "empty", "The result is a code")
     _refuse_negative(draft, "spike")
-    _check_recovery_scale(draft)
+    check_recovery_scale(draft)
+    _check_flags(draft, qualifiers)
     if digits := [cell for cell in qualifiers if cell.isdigit()]:
         draft.remark(
             pl.col("qualifier").is_in(digits) & (result % 1 == 0),
@@ -199,16 +215,32 @@ def _results(draft: Draft) -> None:
         )
 
 
-def _check_recovery_scale(draft: Draft) -> None:
-    recoveries = draft.rows["recovery_pct"].drop_nulls()
-    if len(recoveries) and (recoveries < 2.5).all() and (recoveries > 0.2).mean() >= 0.5:  # type: ignore[operator]
-        draft.remark(
-            pl.col("recovery_pct").is_not_null(),
-            "recovery_pct",
-            "recovery_looks_fractional",
-            "Every recovery in the file is below 2.5%. They look like fractions, but count as %.",
-            "Ask the lab for percentages: 96 or 96%, not 0.96.",
-        )
+def _check_flags(draft: Draft, qualifiers: list[str]) -> None:
+    """Warns of a flag that is not known, on a result that counts as a detection."""
+    mapped = draft.context.source.values.get("qualifier", {})
+    settled = {*mapped.values(), *(own for own, ours in mapped.items() if own == ours)}
+    unknown = [
+        cell
+        for cell in qualifiers
+        if not (cell in settled or is_non_detect_flag(cell) or is_detection_flag(cell))
+    ]
+    if not unknown:
+        return
+    # A yes in `detected` settles it, whatever else the flag says.
+    flag = pl.col("qualifier")
+    quoted = lookup(draft.rows["qualifier"], {c: json.dumps(c) for c in unknown}, pl.String())
+    draft.set(_quoted=quoted)
+    draft.remark(
+        flag.is_in(unknown) & (pl.col("status") == "used") & pl.col("detected").is_null(),
+        "qualifier",
+        "unknown_qualifier",
+        pl.format("The flag {} is not known. The result counts as a detection.", "_quoted"),
+        pl.format(
+            'Say what it means in [[source]]: values.qualifier.{} = "U" for a non-detect, or '
+            "values.qualifier.{} = {} for a detection.",
+            *["_quoted"] * 3,
+        ),
+    )
 
 
 def _refuse_negative(draft: Draft, *names: str) -> None:
@@ -245,6 +277,8 @@ def _points(draft: Draft) -> None:
             for name in ("response", "calculated_concentration")
         }
     )
+    for name in ("response", "is_response"):
+        settle_codes(draft, name)
     draft.set_aside(~pl.col("used"), "excluded", "Removed by the lab")
     _refuse_negative(draft, "concentration", "is_concentration")
     _set_aside_empty(draft, pl.col("concentration").is_null(), "concentration")
@@ -259,6 +293,8 @@ def _summaries(draft: Draft) -> None:
         ~is_count, "n_points", "out_of_range", "`n_points` must be a count.", _ASK_OR_EXCLUDE
     )
     _refuse_negative(draft, "sd_rf", "rsd_pct", "rse_pct")
+    for name in ("rsd_pct", "rse_pct"):
+        settle_spread_scale(draft, name)
     _set_aside_empty(draft, points.is_null(), "n_points")
     stated = pl.coalesce("rsd_pct", "rse_pct", pl.col("sd_rf") + pl.col("mean_rf"))
     _set_aside_empty(draft, stated.is_null(), "rsd_pct")

@@ -1,24 +1,33 @@
 """Turns a block's text into typed rows, each with a status."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import polars as pl
 
+from mlv.coding import coded
 from mlv.reading.cells import codes
-from mlv.reading.cells.dates import is_ambiguous, order_shown, parse_date
 from mlv.reading.cleaning.analytes import name_analytes
 from mlv.reading.cleaning.draft import Draft
 from mlv.reading.cleaning.exclusions import apply_exclusions
+from mlv.reading.cleaning.garbled_text import check_text
+from mlv.reading.cleaning.moments import read_dates
 from mlv.reading.cleaning.number_columns import read_numbers
 from mlv.reading.cleaning.quantities import settle_quantities
 from mlv.reading.cleaning.sample_rules import apply_sample_rules
 from mlv.reading.kinds import TABLES
 from mlv.reading.layout.block import Block, Context
-from schemas.input_fields import DATE_FIELDS, FIELDS, NUMBER_FIELDS, REQUIRED
+from schemas.input_fields import FIELDS, NUMBER_FIELDS, REQUIRED
+from schemas.qc_tests import CONTROL_SAMPLES
 from schemas.vocabulary import ALL_LEVELS, DEFAULT_MATRIX, SAMPLE_TYPES
 
 _LABELS = ("material", "spike_level", "batch", "instrument", "method", "cas", "parent_sample")
+
+_ELEMENTS = {
+    *("LI", "BE", "B", "MG", "AL", "SI", "P", "S", "CL", "K", "CA", "TI", "V", "CR", "MN", "FE"),
+    *("CO", "NI", "CU", "ZN", "AS", "SE", "BR", "SR", "MO", "AG", "CD", "SN", "SB", "BA", "HG"),
+    *("TL", "PB", "U", "F", "RB", "CS"),
+}
+_IF_SODIUM = ' If NA is sodium, set values.analyte.NA = "Sodium".'
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,7 @@ class Cleaned:
 def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
     draft = Draft(block, context)
     _fill(draft)
+    check_text(draft)
     matched = apply_sample_rules(draft)
     draft.set_aside(pl.col("ignore").is_not_null(), "ignored", pl.col("ignore"))
     draft.refuse(
@@ -47,7 +57,7 @@ def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
     _require(draft)
     _read_codes(draft)
     name_analytes(draft)
-    _read_dates(draft)
+    read_dates(draft)
     read_numbers(draft)
     settle_quantities(draft)
     matched |= apply_exclusions(draft, sheet)
@@ -100,6 +110,8 @@ def _require(draft: Draft) -> None:
     for name, *others in REQUIRED[draft.block.kind]:
         if not others and name not in NUMBER_FIELDS:
             blanks = [cell for cell in draft.distinct(name) if codes.is_missing(cell)]
+            if name == "analyte" and _has_sodium(draft):
+                blanks = [cell for cell in blanks if cell.upper() != "NA"]
             if not (blanks or draft.rows[name].has_nulls()):
                 continue
             draft.refuse(
@@ -108,8 +120,19 @@ def _require(draft: Draft) -> None:
                 "value_missing",
                 f"The row has no {name}.",
                 f"Ask the lab for it, give `{name}` under `constants` or `samples` in [[source]], "
-                "or leave the row out with [[exclude]].",
+                "or leave the row out with [[exclude]]."
+                + (_IF_SODIUM if name == "analyte" and "NA" in blanks else ""),
             )
+
+
+def _has_sodium(draft: Draft) -> bool:
+    """Tells whether `NA` stands among the symbols of other elements, or has sodium's CAS number."""
+    names = {name.upper() for name in draft.distinct("analyte")}
+    if "NA" not in names:
+        return False
+    numbers = draft.rows.filter(pl.col("analyte").str.to_uppercase() == "NA")["cas"]
+    symbols = names & _ELEMENTS
+    return len(symbols) >= min(2, max(len(names) - 1, 1)) or "7440-23-5" in numbers
 
 
 def _read_codes(draft: Draft) -> None:
@@ -133,6 +156,7 @@ def _read_codes(draft: Draft) -> None:
     draft.translate("fraction", codes.fraction)
     draft.translate("basis", codes.basis)
     draft.translate("sample_type", codes.sample_type)
+    _mark_duplicates(draft)
     if unused := [kind for kind in draft.distinct("sample_type") if kind not in SAMPLE_TYPES]:
         is_unused = pl.col("sample_type").is_in(unused)
         draft.set_aside(
@@ -150,6 +174,18 @@ def _read_codes(draft: Draft) -> None:
         )
 
 
+def _mark_duplicates(draft: Draft) -> None:
+    """Keeps an LCSD apart from its LCS, as both become OPR and may have one `sample_id`."""
+    written = draft.written.get_column("sample_type", default=None)
+    if written is None or not {*CONTROL_SAMPLES} & {*draft.distinct("sample_type")}:
+        return
+    types = coded(written)
+    if any(codes.is_duplicate(cell or "") for cell in types.values):
+        is_second = types.mapped(lambda cell: codes.is_duplicate(cell or "")).column(pl.Boolean())
+        is_control = pl.col("sample_type").is_in(CONTROL_SAMPLES)
+        draft.set(is_duplicate=pl.when(is_control & pl.lit(is_second)).then(True))
+
+
 def _default_matrix(draft: Draft) -> None:
     blanks = [cell for cell in draft.distinct("matrix") if codes.is_missing(cell)]
     if not (blanks or draft.rows["matrix"].has_nulls()):
@@ -165,26 +201,3 @@ def _default_matrix(draft: Draft) -> None:
             "info",
         )
     draft.set(matrix=pl.when(is_blank).then(pl.lit(DEFAULT_MATRIX)).otherwise("matrix"))
-
-
-def _read_dates(draft: Draft) -> None:
-    fields = [name for name in DATE_FIELDS if name in FIELDS[draft.block.kind]]
-    shown = {name: order_shown(draft.distinct(name)) for name in fields}
-    for name in fields:
-        orders = shown[name] or set().union(*shown.values())
-        order: str | None = draft.context.source.date_order
-        if order is None and len(orders) == 1:
-            [order] = orders
-            draft.notes += [f"{name} as {order}"] if shown[name] else []
-        elif order is None and not orders:
-            order = draft.block.date_order
-            if draft.block.date_order_is_guess and any(map(is_ambiguous, draft.distinct(name))):
-                draft.block.remarks.append(
-                    (
-                        "date_order_assumed",
-                        "The dates do not show whether the month or the day comes first. They are "
-                        "read with the month first.",
-                        'Set date_order = "mdy" or "dmy" in a [[source]] block for this file.',
-                    )
-                )
-        draft.translate(name, partial(parse_date, order=order), pl.Datetime("us"))

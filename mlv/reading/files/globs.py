@@ -39,6 +39,7 @@ def merged_source(blocks: list[Source], sheet: str | None = None) -> Source:
             continue
         update = {key: getattr(block, key) for key in block.model_fields_set}
         update["columns"] = merged.columns | block.columns
+        update["ignore_columns"] = merged.ignore_columns + block.ignore_columns
         update["constants"] = merged.constants | block.constants
         update["samples"] = block.samples + merged.samples
         update["values"] = merged.values | {

@@ -9,6 +9,7 @@ from mlv.reading.files.problems import FileError
 from mlv.reading.files.sheet import Sheet, is_filled, squash
 from mlv.reading.layout.block import Block, Context, Origin
 from mlv.reading.layout.body import read_body
+from mlv.reading.layout.headings import match_headings
 from schemas.input_fields import NUMBER_FIELDS
 
 Fields = Mapping[str, str | tuple[str, ...] | pl.Expr]
@@ -60,8 +61,40 @@ class Headed:
         origin.record(columns)
         return origin
 
-    def block(self, name: str, fields: Fields, context: Context, *, essential: str) -> Block:
-        """Makes rows of results. One that stops short of the `essential` column is at fault."""
+    def _usual(self, fields: Fields) -> dict[str, str]:
+        own = {
+            ours: [
+                text for text in ([theirs] if isinstance(theirs, str) else theirs) if self.has(text)
+            ]
+            for ours, theirs in fields.items()
+            if not isinstance(theirs, pl.Expr)
+        }
+        taken = {self.position(text) for texts in own.values() for text in texts}
+        found = match_headings(self.headings, "results", {}).positions
+        # LabName is on every row of a deliverable, but the folder names the study's lab.
+        return {
+            ours: self.headings[index]
+            for ours, index in found.items()
+            if not own.get(ours)
+            and index not in taken
+            and (ours != "lab" or squash(self.headings[index]) == "lab")
+        }
+
+    def block(
+        self,
+        name: str,
+        fields: Fields,
+        context: Context,
+        *,
+        essential: str,
+        usual_headings: bool = False,
+    ) -> Block:
+        """Makes rows of results. One that stops short of the `essential` column is at fault.
+
+        With `usual_headings`, a column that the format does not name is read as in any table.
+        """
+        if usual_headings:
+            fields = {**fields, **self._usual(fields)}
         fields = {**fields, **context.source.columns}
         headings, columns = {}, {}
         for ours, theirs in fields.items():

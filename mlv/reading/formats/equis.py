@@ -6,7 +6,8 @@ import polars as pl
 
 from mlv.reading.files.sheet import Sheet
 from mlv.reading.formats._headed import Fields, Headed, add_from, require_sample_types
-from mlv.reading.layout.block import Block, Context
+from mlv.reading.formats._measured import take_measured
+from mlv.reading.layout.block import Block, Context, Origin
 
 NAME = "EQuIS"
 _SAMPLES, _BATCHES = "EQuIS samples", "EQuIS batches"
@@ -31,14 +32,28 @@ _SAMPLE_COLUMNS = (
     f"parent_sample_code {'other ' * 22}"
 )
 _SHAPES = {
-    _RESULT_COLUMNS: {3: "T|D|N", 31: "TRG|SC|SUR|IS|TIC|CAL", 32: "Yes|No|Y|N", 33: "Y|N"},
+    _RESULT_COLUMNS: {3: "T|D|N", 31: "TRG|SC|SUR|IS|TIC|CAL", 32: "Yes|No|Y|N", 33: "Y|N|TR|<"},
     _BATCH_COLUMNS: {3: "T|D|N", 6: "Analysis|Prep|Leach"},
     _SAMPLE_COLUMNS: {3: "[A-Z]{2,4}", 4: "[A-Z]{1,4}", 5: "Field|Lab"},
 }
 _CODES = {
-    "sample_type": {"RB": "equipment blank", "AB": "field blank", "FR": "field duplicate"},
+    "sample_type": {
+        "RB": "equipment blank",
+        "AB": "field blank",
+        "FR": "field duplicate",
+        "RM": "SRM",
+        "KD": "SRM",
+        "SB": "storage blank",
+    },
     "role": {"TIC": "target", "CAL": "target"},
 }
+_QUALITY = {
+    "spike": "spike_added",
+    "native": "original_conc",
+    "recovery_pct": "spike_recovery",
+    "_measured": "spike_measured",
+}
+_DUPLICATES = r"(?i)^(BD|SD|KD|BSD|MSD|LCSD|LFBD)$|dup"
 _TEST_KEY = ("sample_id", "method", "analyzed", "fraction", "_test_type")
 
 
@@ -86,16 +101,6 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     if table is None:
         return None
     text = table.text
-    # A duplicate keeps its own spike in qc_dup_*, and some labs repeat its twin's beside it.
-    is_duplicate = text("qc_dup_spike_added", "qc_dup_spike_recovery").is_not_null() & (
-        text("qc_spike_added").is_null()
-        | text("qc_dup_spike_measured").eq_missing(text("result_value"))
-        & text("qc_spike_measured").ne_missing(text("result_value"))
-    )
-
-    def quality(column: str) -> pl.Expr:
-        return pl.when(is_duplicate).then(text(f"qc_dup_{column}")).otherwise(text(f"qc_{column}"))
-
     fields: Fields = {
         "sample_type": "sample_type_code",
         "matrix": "sample_matrix_code",
@@ -116,10 +121,8 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
         "limit_unit": "detection_limit_unit",
     }
     computed = {
-        "spike": quality("spike_added"),
-        "native": quality("original_conc"),
-        "recovery_pct": quality("spike_recovery"),
-        "_measured": quality("spike_measured"),
+        **{f"_own_{ours}": text(f"qc_{theirs}") for ours, theirs in _QUALITY.items()},
+        **{f"_dup_{ours}": text(f"qc_dup_{theirs}") for ours, theirs in _QUALITY.items()},
         "ignore": pl.when(text("reportable_result").str.contains("(?i)^n"))
         .then(pl.lit("The lab marks the result as not reportable"))
         .when(text("result_type_code").str.to_uppercase() == "TIC")
@@ -131,6 +134,11 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     add_from(block, _sample_rows(context), ["sample_id"])
     add_from(block, _batch_rows(context), _TEST_KEY)
     require_sample_types(block, context, "Sample")
+    _choose_quality(block, context)
+    # A spike of 100 is the lab's way to state a recovery, and a surrogate's amounts vary in unit.
+    is_amount = pl.col("spike").cast(pl.Float64, strict=False) != 100
+    is_target = pl.col("role").str.to_uppercase() != "SUR" if "role" in block.cells else True
+    take_measured(block, "limit_unit", is_amount & is_target)
     block.cells = block.cells.with_columns(result=pl.coalesce("result", "_measured"))
     columns = block.cells.columns
     block.defaults = {"material": pl.col("parent_sample")} if "parent_sample" in columns else {}
@@ -139,16 +147,50 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     return [block]
 
 
+def _choose_quality(block: Block, context: Context) -> None:
+    """A duplicate keeps its own spike in qc_dup_*, and some labs repeat its twin's beside it."""
+
+    def is_result(name: str) -> pl.Expr:
+        first, second = (pl.col(n).cast(pl.Float64, strict=False) for n in (name, "result"))
+        return (first == second).fill_null(False)
+
+    own, dup = is_result("_own__measured"), is_result("_dup__measured")
+    is_typed = pl.lit(False)
+    if "sample_type" in block.cells.columns:
+        is_typed = pl.col("sample_type").str.contains(_DUPLICATES).fill_null(False)
+    is_duplicate = pl.coalesce("_dup_spike", "_dup_recovery_pct").is_not_null() & (
+        pl.col("_own_spike").is_null() | pl.when(own != dup).then(dup).otherwise(is_typed)
+    )
+    block.cells = block.cells.with_columns(
+        pl.when(is_duplicate).then(f"_dup_{name}").otherwise(f"_own_{name}").alias(name)
+        for name in _QUALITY
+        if name not in context.source.columns
+    )
+    if block.origin:
+        block.origin.read = {
+            index: re.sub("^(own|dup)_+", "", name) for index, name in block.origin.read.items()
+        }
+
+
+def _of_sample(table: Headed) -> dict[str, pl.Expr]:
+    return {
+        "sample_id": table.text("sys_sample_code"),
+        "sample_type": table.text("sample_type_code"),
+        "matrix": table.text("sample_matrix_code"),
+        "parent_sample": table.text("parent_sample_code"),
+    }
+
+
+def companion_origin(sheet: Sheet) -> Origin:
+    if table := _samples(sheet):
+        return table.origin(_of_sample(table))
+    table = _batches(sheet) or Headed(sheet, 0, [])
+    return table.origin({**_test(table), "batch": table.text("test_batch_id", "test_batch_type")})
+
+
 def _sample_rows(context: Context) -> list[pl.DataFrame]:
-    return [
-        table.select(
-            sample_id=table.text("sys_sample_code"),
-            sample_type=table.text("sample_type_code"),
-            matrix=table.text("sample_matrix_code"),
-            parent_sample=table.text("parent_sample_code"),
-        )
-        for table in filter(None, map(_samples, context.companions(_SAMPLES)))
-    ]
+    tables = filter(None, map(_samples, context.companions(_SAMPLES)))
+    return [table.select(**_of_sample(table)) for table in tables]
 
 
 def _batch_rows(context: Context) -> list[pl.DataFrame]:

@@ -3,6 +3,7 @@
 from mlv.reading.files.sheet import Sheet
 from mlv.reading.formats._headed import Fields, Headed
 from mlv.reading.layout.block import Block, Context
+from mlv.units import parse_unit
 
 NAME = "SGS"
 _FIELDS: Fields = {
@@ -27,11 +28,17 @@ _FIELDS: Fields = {
     "recovery_pct": ("PERCENT_RECOVERED", "PERCENT_RECOVERY"),
 }
 _CODES = {
-    "sample_type": {"OS": "FIELD"},  # The original of a matrix spike.
+    "sample_type": {
+        "OS": "FIELD",
+        "CVC": "CCV",
+        "BMS": "MS",
+        "BMSD": "MSD",
+    },  # OS is a spike's original.
     "matrix": dict.fromkeys(("1", "9", "1.0", "9.0"), "RW"),  # Waters of no stated kind.
     "role": {"N": "target", "I": "internal standard"},
     "qualifier": {"=": ""},
 }
+_MATRIX_OF = {"g/l": "RW", "g/g": "SS"}
 
 
 def read(sheet: Sheet, context: Context) -> list[Block] | None:
@@ -39,5 +46,18 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     if table is None:
         return None
     block = table.block(NAME, _FIELDS, context, essential="INITIAL_CONC")
-    block.codes, block.date_order = _CODES, "mdy"
+    block.codes = {**_CODES, "matrix": _numbered_matrices(block) | _CODES["matrix"]}
+    block.date_order = "mdy"
     return [block]
+
+
+def _numbered_matrices(block: Block) -> dict[str, str]:
+    """Reads a numbered matrix as water if its results are per litre, and as soil if per gram."""
+    if not {"matrix", "unit"} <= {*block.cells.columns}:
+        return {}
+    found: dict[str, set[str]] = {}
+    for code, written in block.cells.select("matrix", "unit").unique().drop_nulls().rows():
+        unit = parse_unit(written)
+        if code.removesuffix(".0").isdecimal() and unit and unit.dimension in _MATRIX_OF:
+            found.setdefault(code, set()).add(_MATRIX_OF[unit.dimension])
+    return {code: matrices.pop() for code, matrices in found.items() if len(matrices) == 1}

@@ -65,6 +65,7 @@ class Block:
     date_order: str | None = None
     date_order_is_guess: bool = False
     typed: bool = False
+    guessed_text: str = ""
     notes: list[str] = field(default_factory=list)
     remarks: list[tuple[str, str, str]] = field(default_factory=list)
     origin: Origin | None = None

@@ -1,49 +1,72 @@
-"""Columns under unknown headings whose cells would change what the results mean."""
+"""Warns of the columns that are not read, and that could change what the results mean."""
 
-from collections.abc import Collection, Iterator, Mapping
+import json
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from mlv.reading.cells import codes
-from mlv.reading.files.sheet import tidy
-from mlv.reading.layout.block import Context
-from mlv.units import parse_unit
-from schemas.vocabulary import DEFAULT_MATRIX
+from mlv.findings import finding
+from mlv.reading.layout.column_contents import Unread
+from mlv.reading.layout.doubts import Doubt, Evidence
+from mlv.reading.layout.source_columns import few_values
+from mlv.reading.layout.unread_labels import (
+    doubt_codes,
+    doubt_dates,
+    doubt_groups,
+    doubt_links,
+    doubt_units,
+)
+from mlv.reading.layout.unread_marks import doubt_answers, doubt_marks
+from mlv.reading.layout.unread_numbers import doubt_numbers
+from mlv.safe_text import for_terminal
 
-_NON_DETECT_MARKS = {"<", "U", "UJ", "ND"}
-_MOST_CODES = 30
-_LONGEST_FLAG = 4
+# The plainest evidence comes first, and the first doubt stands.
+_JUDGES = (
+    *(doubt_marks, doubt_units, doubt_codes, doubt_dates),
+    *(doubt_answers, doubt_links, doubt_numbers, doubt_groups),
+)
 
 
 def review_unread(
-    rows: pl.DataFrame, unread: Mapping[int, str], given: Collection[str], context: Context
-) -> Iterator[tuple[str, str, str]]:
-    """Remarks on `unread`, the headings by position. `given` are the columns that are read."""
-    for index, heading in unread.items():
-        distinct = rows[f"c{index}"].unique().head(_MOST_CODES + 1)
-        cells = {text for text in map(tidy, distinct) if not codes.is_missing(text)}
-        if not cells or len(distinct) > _MOST_CODES:
+    columns: Sequence[Unread], evidence: Evidence, sheet: str | None
+) -> Iterator[pl.DataFrame]:
+    """Gives a finding for each column in doubt, and notes it in the column's origin."""
+    if not columns or not evidence.is_open.any():
+        return
+    context = evidence.context
+    for column in columns:
+        doubt = next(filter(None, (judge(column, evidence) for judge in _JUDGES)), None)
+        if column.index in column.origin.doubted:
+            continue  # Another block of the same table has reported it.
+        if doubt is None or context.source.columns.get(doubt.field) == "":
             continue
-        name, looks = _likeness(cells, given, context)
-        if name and name not in context.source.columns:
-            yield (
-                "column_not_read",
-                f"The column {heading!r} is not read, but it holds {looks}.",
-                f'Map it in [[source]]: columns = {{ {name} = "{heading}" }}. If it is rightly '
-                f'left out, say which column is `{name}` there, or give it as "".',
-            )
+        column.origin.doubted.add(column.index)
+        column.origin.notes[column.index] = f"It holds {doubt.holds}"
+        values = few_values(column.distinct)
+        labs = evidence.rows["lab"].unique()
+        yield finding(
+            "warning",
+            "column_not_read",
+            f"The column {column.heading!r} is not read, but it holds {doubt.holds}. Its values "
+            f"include {', '.join(map(repr, values))}.",
+            _remedy(column, doubt, context.file),
+            lab=labs[0] if len(labs) == 1 else None,
+            source_file=context.file,
+            source_sheet=sheet,
+            source_column=column.heading,
+            value=values[0] if values else None,
+        )
 
 
-def _likeness(cells: set[str], given: Collection[str], context: Context) -> tuple[str, str]:
-    marks = cells & ({"<"} if "qualifier" in given else _NON_DETECT_MARKS)
-    if marks and max(map(len, cells)) <= _LONGEST_FLAG:
-        return "qualifier", f"{min(marks)}, the mark of a non-detect"
-    units = [parse_unit(cell, "aqueous") for cell in cells]
-    if "unit" not in given and all(unit and unit.known and "/" in unit.name for unit in units):
-        return "unit", f"units such as {min(cells)}"
-    matrices = codes.Matrices(context.settings.matrices)
-    if "matrix" not in given and all(map(matrices.knows, cells)):
-        others = [cell for cell in sorted(cells) if matrices.parse(cell) != DEFAULT_MATRIX]
-        if others:
-            return "matrix", f"matrices such as {others[0]}"
-    return "", ""
+def _quoted(text: str) -> str:
+    return json.dumps(for_terminal(text), ensure_ascii=False)
+
+
+def _remedy(column: Unread, doubt: Doubt, file: str) -> str:
+    heading = _quoted(column.heading)
+    lines = ["[[source]]", f"files = {_quoted(file)}", f"columns.{doubt.field} = {heading}"]
+    lines += [f"values.{doubt.field} = {{ {doubt.values} }}"] if doubt.values else []
+    return (
+        f"If it is rightly left out, give the file's [[source]] the line ignore_columns = "
+        f"[{heading}]. To read it, paste this into study.toml:\n\n" + "\n".join(lines) + "\n"
+    )

@@ -11,6 +11,7 @@ from mlv.findings import gather
 from mlv.fingerprint import code_fingerprint, fingerprint
 from mlv.reading.kinds import TABLES
 from mlv.reading.reconcile.checks import validate_rows
+from mlv.reading.reconcile.parents import follow_parents
 from mlv.reading.reconcile.raw_layer import RawFile, RawLayer
 from mlv.reading.reconcile.repeated_standards import settle_figures, settle_points
 from mlv.reading.reconcile.repeats import settle_repeats
@@ -18,6 +19,7 @@ from mlv.reading.reconcile.resubmissions import apply_resubmissions, plan_resubm
 from mlv.reading.reconcile.review import censored_blanks, near_spellings
 from mlv.reading.reconcile.statuses import is_counted
 from mlv.reading.reconcile.study_units import choose_units, take_census, to_study_units
+from mlv.stats.comparable import LINKS
 from mlv.stats.row_recovery import add_recoveries, review_recoveries
 from mlv.study import Study
 from mlv.warehouse.tables import BATCH_ROWS, in_order_of
@@ -29,6 +31,7 @@ from schemas.input_fields import Kind
 _RECOVERY_INPUT = (
     *("lab", "sample_type", "matrix", "medium", "material", "spike_level", "analyte", "role"),
     *("result", "spike", "native", "recovery_pct", "storage_days", "status"),
+    *("sample_id", *LINKS),
 )
 
 
@@ -104,11 +107,12 @@ class Reconciliation:
             rows, on_units = to_study_units(kind, rows, self._units, census)
             found.append(on_units)
         if kind == "results":
+            rows, on_parents = follow_parents(rows)
             rows, on_repeats = settle_repeats(rows, self._settings)
             recoveries = add_recoveries(rows.select(_RECOVERY_INPUT), self._settings)
             rows = table.select(rows.with_columns(recoveries.drop(_RECOVERY_INPUT)))
             reviewed = recoveries.with_columns(rows.select(SOURCE_KEY))
-            found += [on_repeats, review_recoveries(reviewed), censored_blanks(rows)]
+            found += [on_parents, on_repeats, review_recoveries(reviewed), censored_blanks(rows)]
         else:
             is_points = kind == "calibration_points"
             rows, on_repeats = settle_points(rows) if is_points else settle_figures(kind, rows)

@@ -4,13 +4,15 @@ import polars as pl
 
 from mlv.findings import findings, gather
 from mlv.reading.kinds import amounts
+from mlv.reading.reconcile.curves import CURVE, part_curves, review_curves
 from mlv.reading.reconcile.statuses import is_counted, place, summarised, with_status
 from mlv.units import convert, power_between
+from schemas.columns import SOURCE_KEY
 from schemas.input_fields import Kind
 
-_CURVE = ["lab", "calibration", "analyte"]
+_COPY = ("_row", "lab", "analyte", *SOURCE_KEY, "reason")
 _KEYS_AND_FIGURES = {
-    "calibration_summaries": (_CURVE, ["n_points", "mean_rf", "sd_rf", "rsd_pct", "rse_pct"]),
+    "calibration_summaries": (CURVE, ["n_points", "mean_rf", "sd_rf", "rsd_pct", "rse_pct"]),
     "limits": (["lab", "matrix", "analyte"], ["existing_mdl", "loq"]),
 }
 _SUPERSEDE = "If one file replaces the other, say so with [[supersede]]."
@@ -54,6 +56,7 @@ def settle_figures(kind: Kind, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Dat
 
 
 def settle_points(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    rows, on_parts = part_curves(rows)
     rows, errors = _one_unit_a_curve(rows)
     # A timed injection is itself under any name: each batch's export repeats its calibration.
     is_timed = pl.col("analyzed") != pl.col("analyzed").dt.truncate("1d")
@@ -63,31 +66,51 @@ def settle_points(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     )
     # Equal points within one file are replicates, so the nth in a file copies the nth in another.
     nth = pl.int_range(pl.len()).over(*point, "_curve", "source_file", "source_sheet")
-    copies = _copies(counted.with_columns(_nth=nth), [*point, "_curve", "_nth"])
+    counted = counted.with_columns(_nth=nth).with_columns(
+        _point=pl.struct(*point, "_curve", "_nth").hash()
+    )
+    copies = _copied_points(counted, rows.filter(~pl.col("used")))
     rows = with_status(rows, copies, "superseded")
-    level = [*_CURVE, "peak", "concentration"]
-    twice = rows.filter(is_counted, pl.col("role") == "target").filter(
-        pl.col("source_file").n_unique().over(level) > 1
+    return rows, gather([errors, on_parts, _counted_once(copies), review_curves(rows)])
+
+
+def _copied_points(counted: pl.DataFrame, removed: pl.DataFrame) -> pl.DataFrame:
+    """Finds the copies within a curve, and the curves that another holds whole.
+
+    A curve that differs from the other in any point keeps all of them.
+    """
+    within = _copies(counted, ["_point", "calibration"])
+    points = counted.join(within, on="_row", how="anti").with_columns(
+        _size=pl.len().over(CURVE), _start=pl.col("_row").min().over(CURVE)
     )
-    remark = summarised(
-        twice,
-        ["calibration"],
-        "warning",
-        "standard_repeated",
-        pl.format(
-            "{} points of {} are at a level that another file also gives. All count.",
-            "len",
-            "calibration",
-        ),
-        f"{_SUPERSEDE} If they are two calibrations, name them apart.",
+    shared = points.filter(pl.col("_point").is_duplicated())
+    if shared.is_empty():
+        return within.select(_COPY)
+    # Equal curves are merged first, so that a hundred exports of one cost no more than two.
+    whole = ["_size", pl.col("_point").sum().over(CURVE), pl.len().over(CURVE)]
+    is_first = pl.col("_start") == pl.col("_start").min().over("_whole")
+    originals = shared.with_columns(_whole=pl.struct(*whole).hash()).filter(is_first)
+    holders = originals.select("_point", _holder="_start", _room="_size", _place=place())
+    is_prior = (pl.col("_room") == pl.col("_size")) & (pl.col("_holder") < pl.col("_start"))
+    # A curve from which the lab took a standard is its own, though the other has all its points.
+    pruned = removed.select(CURVE).unique().with_columns(_pruned=True)
+    is_part = (pl.col("_room") > pl.col("_size")) & pl.col("_pruned").is_null()
+    held = (
+        shared.join(pruned, on=CURVE, how="left")
+        .join(holders, on="_point")
+        .filter(is_prior | is_part)
+        .filter(pl.len().over("_start", "_holder") == pl.col("_size"))
+        .sort("_room", "_holder", descending=[True, False])
+        .unique("_row", keep="first")
+        .with_columns(reason="The same as " + pl.col("_place"))
     )
-    return rows, gather([errors, _counted_once(copies), remark])
+    return pl.concat([within.select(_COPY), held.select(_COPY)])
 
 
 def _one_unit_a_curve(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     if rows["unit"].drop_nulls().n_unique() < 2:
         return rows, gather([])
-    rows = rows.with_columns(_unit=pl.col("unit").filter(is_counted).min().over(_CURVE))
+    rows = rows.with_columns(_unit=pl.col("unit").filter(is_counted).min().over(CURVE))
     pairs = rows.select("unit", "_unit").unique().drop_nulls()
     powers = pl.Series([power_between(*pair) for pair in pairs.rows()], dtype=pl.Int64)
     rows = rows.join(

@@ -11,11 +11,19 @@ from mlv.reading.cleaning.draft import lookup
 from mlv.reading.reconcile.statuses import is_counted, place, summarised, with_status, with_values
 from schemas.qc_tests import BATCH_CONTROLS
 from schemas.settings.reading import ReadingSettings
-from schemas.vocabulary import SHARED_MATRIX_SEPARATOR
+from schemas.vocabulary import MEASURAND, SHARED_MATRIX_SEPARATOR
 
-_SAMPLE = ["lab", "sample_type", "medium", "material", "spike_level", "storage_days"]
+_SAMPLE = [
+    "lab",
+    "sample_type",
+    "medium",
+    "material",
+    "spike_level",
+    "storage_days",
+    "is_duplicate",
+]
 _RUN = ["sample_id", "batch", "instrument", "prepared", "analyzed", "injection", "dilution"]
-_TEST = ["analyte", "role", "fraction", "method", "basis"]
+_TEST = list(MEASURAND)
 _OWN_MATRIX = ["UNSPIKED", "MS", "MSD", "FIELD", "REPLICATE", "STABILITY"]
 _IN_EVERY_BATCH = ["MB", *BATCH_CONTROLS, "CCV", "MDL_SPIKE", "MDL_BLANK", "LOQVER"]
 _RERUN_SUFFIX = re.compile(r"(?:[-_ ]+|(?<=\d))\(?(?:DL|DIL|RE|RA|RX|rerun)\d?\)?$", re.IGNORECASE)

@@ -12,16 +12,17 @@ from mlv.reading.reconcile.raw_layer import RawFile
 from mlv.reading.reconcile.statuses import is_open, with_status
 from schemas.input_fields import Kind
 from schemas.settings.reading import Supersede
+from schemas.vocabulary import MEASURAND
 
 # What makes a row "the same" in a resubmission. A retest has a new date, so dates are no part.
 _TESTS: dict[Kind, tuple[str, ...]] = {
-    "results": ("lab", "sample_id", "analyte", "fraction", "method"),
+    "results": ("lab", "sample_id", "is_duplicate", "analyte", "fraction", "method"),
     "calibration_points": ("lab", "sample_id", "analyte", "peak"),
     "calibration_summaries": ("lab", "analyte"),
     "limits": ("lab", "analyte"),
 }
 _DETAILS: dict[Kind, tuple[str, ...]] = {
-    "results": ("sample_type", "matrix", "material", "spike_level", "storage_days"),
+    "results": ("sample_type", "matrix", "material", "spike_level", "storage_days", *MEASURAND),
     "calibration_points": ("calibration", "concentration"),
     "calibration_summaries": ("calibration",),
     "limits": ("matrix",),
@@ -140,8 +141,14 @@ def apply_resubmissions(kind: Kind, rows: pl.DataFrame, plan: Resubmissions) -> 
 
 def _repeated(kind: Kind, old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     """The old rows that the new file repeats, also where it corrects their type or matrix."""
-    test, whole = list(_TESTS[kind]), [*_TESTS[kind], *_DETAILS[kind]]
+    test, whole = list(_TESTS[kind]), list(dict.fromkeys([*_TESTS[kind], *_DETAILS[kind]]))
     if kind == "results":
+        # A basis or role that only one of the files states tells no rows apart.
+        whole = [
+            n
+            for n in whole
+            if n in test or n not in MEASURAND or (old[n].count() and new[n].count())
+        ]
         # An id such as "OPR" comes back in every batch. Only the batch that is resent gives way.
         recurs = pl.col("batch").n_unique().over(whole) > 1
         resent = new.select(*whole, "batch", _resent=True).unique()

@@ -9,10 +9,12 @@ from mlv.findings import findings, gather, shown
 from mlv.reading.files.sheet import squash
 from mlv.reading.reconcile.statuses import is_counted
 from mlv.stats.scopes import is_among
+from schemas.vocabulary import VARIANTS
 
 _BLANKS = ["MDL_BLANK", "MB"]
 _SET = ["medium", "analyte", "sample_type", "material", "spike_level"]
-_VARIANTS = ["fraction", "basis", "method"]
+# Sample types whose results meet in one statistic.
+_MEET = {"MDL_BLANK": "MDL_SPIKE", "MB": "MDL_SPIKE", "MSD": "MS", "UNSPIKED": "MS", "IPR": "OPR"}
 _NAMES = ["lab", "analyte", "material", "spike_level"]
 # Halfway, on a log scale, between a hundredfold and a thousandfold.
 _SCALE_GAP = 2.5
@@ -64,10 +66,10 @@ def censored_blanks(rows: pl.DataFrame) -> pl.DataFrame:
 
 def profile(rows: pl.DataFrame) -> pl.DataFrame:
     """The little of each lab's results that comparing labs needs."""
-    keys = ["lab", *_SET, "unit", *_VARIANTS]
+    keys = ["lab", *_SET, "unit", *VARIANTS]
     # Grouping by one hash is several times quicker than by ten columns of text.
     alike = rows.select(*_SET, "unit").hash_rows()
-    group = rows.select("lab", *(n for n in _VARIANTS if rows[n].count()), alike=alike).hash_rows()
+    group = rows.select("lab", *(n for n in VARIANTS if rows[n].count()), alike=alike).hash_rows()
     groups = (
         rows.select(
             group=group,
@@ -129,14 +131,15 @@ def _scales(profiles: pl.LazyFrame) -> pl.DataFrame:
 
 def _pooled_variants(profiles: pl.LazyFrame) -> pl.DataFrame:
     found = []
-    counts = profiles.select(pl.col(_VARIANTS).count()).collect()
-    for name in [name for name in _VARIANTS if counts[name].item()]:
+    counts = profiles.select(pl.col(VARIANTS).count()).collect()
+    for name in [name for name in VARIANTS if counts[name].item()]:
         # Labs spell one method in many ways, so only a lab's own methods are compared.
-        scope = ["medium", "analyte", "sample_type", *(["lab"] if name == "method" else [])]
+        scope = ["medium", "analyte", "_family", *(["lab"] if name == "method" else [])]
         stated = (
             profiles.with_columns(pl.col("fraction").fill_null("total"))
             .select("lab", "medium", "analyte", "sample_type", "source_file", name)
             .unique()
+            .with_columns(_family=pl.col("sample_type").replace(_MEET))
             .collect()
         )
         mixed = stated.drop_nulls(name).filter(pl.col(name).n_unique().over(scope) > 1)
@@ -152,7 +155,10 @@ def _pooled_variants(profiles: pl.LazyFrame) -> pl.DataFrame:
                 "warning",
                 f"mixed_{name}",
                 pl.format(
-                    f"Results that differ in {name} ({{}}) are pooled, in {{}}.", name, "types"
+                    f"Results that differ in {name} ({{}}) meet in {{}}. "
+                    f"They are pooled, but one is never the background of another.",
+                    name,
+                    "types",
                 ),
                 f"Keep one with [[exclude]] on `{name}`.",
                 matrix=pl.col("medium"),
@@ -167,7 +173,9 @@ def near_spellings(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
     for name in columns:
         alike = defaultdict(list)
         for text in rows[name].unique().drop_nulls().sort():
-            alike[squash(text), *re.findall(r"\d+", text)].append(text)
+            # A spreadsheet makes 1 of 01, and a script 1.0 of 1.
+            plain = re.sub(r"(?<![\d.,])0+(?=\d)|(?<=\d)\.0+$", "", text)
+            alike[squash(plain), *re.findall(r"\d+", plain)].append(text)
         messages += [
             f"`{name}` is written {' and '.join(map(repr, texts))}, which count as different."
             for texts in alike.values()

@@ -56,7 +56,7 @@ def choose_units(
         )
         dimensions = {unit.dimension for unit in labs}
         # pH and NTU stay as they are in a medium whose concentrations have a stated unit.
-        if wanted and (wanted.dimension in dimensions or not labs or any(u.known for u in labs)):
+        if wanted and (wanted.dimension in dimensions or not labs or any(u.is_plain for u in labs)):
             chosen[analyte][medium] = wanted.name
         elif default and default.dimension in dimensions:
             chosen[analyte][medium] = default.name

@@ -1,0 +1,169 @@
+"""Numbers that may not be what their column says: codes, fractions and percentages by mass."""
+
+import polars as pl
+
+from mlv.findings import shown
+from mlv.reading.cleaning.draft import Draft
+from mlv.reading.files.sheet import tidy
+from mlv.units import PERCENT
+
+_NO_VALUE = [-(10.0**n - 1) - tenths for n in range(2, 10) for tenths in (0, 0.9, 0.99)]
+_HIGH_CODES = [10.0**n - 1 + tenths for n in range(3, 10) for tenths in (0, 0.9, 0.99)]
+_FAR = 20
+_HIGHEST_FRACTION = 2.5
+_LOW_RECOVERY = 20
+_IS_TARGET = pl.col("role") == "target"
+
+
+def settle_codes(draft: Draft, name: str) -> None:
+    """Empties a -999 that no measurement could be, and warns of other numbers like codes.
+
+    A value that study.toml maps to itself is a number.
+    """
+    column = draft.rows[name]
+    if not draft.has(name) or (column.min() >= 0 and not column.is_in(_HIGH_CODES).any()):  # type: ignore[operator]
+        return
+    mapped = pl.Series(list(draft.context.source.values.get(name, {}).values()), dtype=pl.String)
+    meant = mapped.cast(pl.Float64, strict=False).drop_nulls().to_list()
+    value, is_nines = pl.col(name), pl.col(name).is_in(_NO_VALUE)
+    may_be_code = (value <= -1) & (value % 1 == 0) | is_nines | value.is_in(_HIGH_CODES)
+    is_limit = pl.lit(False)
+    if name == "result":
+        is_limit = (value == -pl.col("reporting_limit")) & (value < 0)
+    if not draft.rows.select((may_be_code | is_limit).any()).item():
+        return
+    others = value.filter(~may_be_code)
+    own = ("lab", "analyte", "unit")
+    draft.set(
+        _largest=others.abs().max().over(own).fill_null(0),
+        _lowest=value.filter(~is_nines).min().over(own).fill_null(0),
+    )
+    # A -99 beside a -80 is the noise of a blank.
+    is_alone = ~value.is_in(meant) & (value < _FAR * pl.col("_lowest").clip(upper_bound=0))
+    is_code = is_nines & is_alone & ((value < -900) | (-value > _FAR * pl.col("_largest")))
+    is_code = is_code.fill_null(False)
+    is_odd = (
+        pl.when(value > 0)
+        .then((value > _FAR * pl.col("_largest")) & (pl.col("_largest") > 0))
+        .otherwise(
+            (-value > pl.col("_largest")) & (value.n_unique().over(own) > 1) & _is_lone(value, own)
+        )
+    )
+    remedy = (
+        f'Say what it is in [[source]], as in values.{name}."-999" = "" for no value, "ND" for a '
+        'non-detect or "-999" for the number.'
+    )
+    draft.remark(
+        is_code,
+        name,
+        "code_for_no_value",
+        pl.format("{} is taken as a code for no value, and is left out.", shown(value, 9)),
+        remedy,
+    )
+    draft.remark(
+        ~is_code & ~value.is_in(meant) & (may_be_code & is_odd | is_limit & _is_lone(value, own)),
+        name,
+        "number_may_be_code",
+        pl.format("{} may be a code or a limit, but counts as a number.", shown(value, 9)),
+        remedy,
+    )
+    draft.set(**{name: pl.when(~is_code).then(value)})
+
+
+def _is_lone(value: pl.Expr, own: tuple[str, ...]) -> pl.Expr:
+    """Tells whether no other negative result comes near, as the noise of blanks would."""
+    lowest = value.min()
+    return (value == lowest.over(own)) & (
+        (value.filter(value > lowest).min().fill_null(0) * 3 > lowest).over(own)
+    )
+
+
+def percent_by_mass(draft: Draft, spike_unit: pl.Expr) -> pl.Expr:
+    """Finds the results in % that the file shows to be concentrations, and warns where they may be.
+
+    It shows that by a spike in %, or by a recovery that is the result over the spike.
+    """
+    result, spike, recovery = pl.col("result"), pl.col("spike"), pl.col("recovery_pct")
+    written = draft.written.get_column("unit", default=pl.Series(dtype=pl.String))
+    mapped = draft.context.source.values.get("unit", {})
+    named = [
+        cell
+        for cell in written.drop_nulls().unique()
+        if "r" in mapped.get(tidy(cell), cell).lower().replace("percent", "").replace("dry", "")
+    ]
+    in_percent = (pl.col("unit") == PERCENT) & _IS_TARGET
+    if named:
+        in_percent &= ~pl.lit(written.is_in(named).fill_null(False))
+    computed = 100 * (result - pl.col("native").fill_null(0)) / spike
+    is_borne_out = ((computed - recovery).abs() < 0.03 * recovery) & (
+        (result - recovery).abs() > 0.05 * recovery
+    )
+    is_shown = in_percent & (spike > 0) & (spike != 100) & ((spike_unit == PERCENT) | is_borne_out)
+    draft.set(_by_mass=is_shown.fill_null(False))
+    has_spike = in_percent & (spike > 0) & spike_unit.is_null()
+    near = (result / spike).is_between(0.7, 1.3) & (spike < 60)
+    is_low = result.is_between(0, _LOW_RECOVERY, "none") & (pl.col("sample_type") == "SRM")
+    own = ("lab", "analyte")
+    draft.remark(
+        ~pl.col("_by_mass")
+        & recovery.is_null()
+        & (
+            has_spike & near.filter(has_spike).all().over(own)
+            | in_percent & is_low & spike.is_null()
+        ),
+        "result",
+        "percent_may_be_concentration",
+        "A result in % counts as a recovery here, but it looks like a concentration.",
+        'If it is one, give `spike` and set constants.spike_unit = "%" in [[source]]. If it is a '
+        'recovery, set values.unit."%" = "% recovery".',
+    )
+    return pl.col("_by_mass")
+
+
+def check_recovery_scale(draft: Draft) -> None:
+    """Warns where a file's recoveries, or all those of one kind of sample, are fractions."""
+    recovery = pl.col("recovery_pct")
+    if not (draft.rows["recovery_pct"] < _HIGHEST_FRACTION).any():
+        return
+    are_fractions = (recovery.max() < _HIGHEST_FRACTION) & ((recovery > 0.2).mean() >= 0.5)
+    are_many = are_fractions & (recovery.count() > 2) & (recovery.median() > 0.5)
+    draft.remark(
+        recovery.is_not_null() & (are_fractions | are_many.over("lab", "sample_type", "role")),
+        "recovery_pct",
+        "recovery_looks_fractional",
+        "These recoveries are all below 2.5%. They look like fractions, but count as %.",
+        "Ask the lab for percentages: 96 or 96%, not 0.96.",
+    )
+
+
+def settle_spread_scale(draft: Draft, name: str) -> None:
+    """Finds an RSD or RSE that was saved as a fraction. The SD and mean may settle it."""
+    if not (draft.rows[name] < 1).any():
+        return
+    value = pl.col(name)
+    written = draft.written.get_column(name, default=None)
+    has_sign = pl.lit(False if written is None else written.str.contains("%").fill_null(False))
+    ratio = value / (pl.col("sd_rf") / pl.col("mean_rf")) if name == "rsd_pct" else pl.lit(None)
+    ratio = ratio.cast(pl.Float64)
+    is_fraction = (ratio.is_between(0.8, 1.25) & ~has_sign).fill_null(False)
+    is_percent = ratio.is_between(80, 125).fill_null(False) | has_sign
+    # One curve in a file of fractions may be over 100%.
+    are_small = ((value < 1).mean() > 0.8) & (value.max() < _HIGHEST_FRACTION)
+    are_many = (are_small & (value.count() > 2)).over("lab", "calibration")
+    draft.remark(
+        (value > 0) & ~is_fraction & ~is_percent & (are_small.over("lab") | are_many),
+        name,
+        "rsd_looks_fractional",
+        f"These values of `{name}` are nearly all below 1%. They look like fractions, 0.35 for "
+        "35%, but count as %.",
+        "Ask the lab for percentages with their sign: 35% or 0.35%.",
+    )
+    draft.remark(
+        is_fraction,
+        name,
+        "rsd_was_fraction",
+        "The RSD equals sd_rf / mean_rf, so it is a fraction and is multiplied by 100.",
+        "Nothing needs doing.",
+        "info",
+    )
+    draft.set(**{name: pl.when(is_fraction).then((100 * value).round(10)).otherwise(value)})

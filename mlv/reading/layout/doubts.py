@@ -1,0 +1,86 @@
+"""What a column that is not read is weighed against, and what may be held against it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from mlv.reading.layout.block import Block, Context
+from mlv.reading.layout.column_contents import Unread, given_fields
+from schemas.input_fields import FIELDS
+from schemas.vocabulary import COUNTED_STATUSES, SPIKED_SAMPLE_TYPES
+
+_ROWS_OF_EACH_TYPE = 2000
+
+CELL = pl.col("_cell")
+NUMBER = (
+    CELL.str.replace(",", ".").str.extract(r"^[<\s]*([-+.\deE]+)").cast(pl.Float64, strict=False)
+)
+IS_SPIKED = pl.col("sample_type").is_in(SPIKED_SAMPLE_TYPES) | (pl.col("role") != "target")
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A column may be our `field`, as it `holds` something. `values` would map its cells."""
+
+    field: str
+    holds: str
+    values: str = ""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A block's cleaned `rows`, against which its other columns are weighed."""
+
+    block: Block
+    rows: pl.DataFrame
+    context: Context
+
+    @cached_property
+    def _given(self) -> set[str]:
+        return given_fields(self.block, self.context)
+
+    def lacks(self, name: str) -> bool:
+        return name in FIELDS[self.block.kind] and name not in self._given
+
+    @property
+    def is_vendors(self) -> bool:
+        return self.block.format not in ("table", "one column per analyte")
+
+    @property
+    def is_instruments(self) -> bool:
+        """Whether it is an instrument's export, whose many other numbers describe peaks."""
+        own = self.block.cells.columns
+        return self.is_vendors and any(name in own for name in ("response", "heading", "injection"))
+
+    @cached_property
+    def is_open(self) -> pl.Series:
+        """Which rows count, or would if they had a value."""
+        status = self.rows["status"]
+        is_missing = self.rows["reason"].str.ends_with("is missing").fill_null(False)
+        if "result_as_written" in self.rows.columns:  # A format's code for no value is no gap.
+            is_missing &= ~self.rows["result_as_written"].str.contains(r"\d").fill_null(False)
+        return status.is_in(COUNTED_STATUSES) | ((status == "ignored") & is_missing)
+
+    @cached_property
+    def _sample(self) -> pl.DataFrame:
+        if self.rows.height <= _ROWS_OF_EACH_TYPE:
+            return self.rows.filter(self.is_open)
+        kind = "sample_type" if self.block.kind == "results" else "lab"
+        early = self.rows.select(pl.int_range(pl.len()).over(kind) < _ROWS_OF_EACH_TYPE)
+        return self.rows.filter(self.is_open & early.to_series())
+
+    def sample(self, column: Unread) -> pl.DataFrame:
+        """Gives the first rows of each sample type, with the column's cell as `_cell`."""
+        cells = column.beside(self._sample).str.strip_chars().replace("", None)
+        return self._sample.with_columns(_cell=cells)
+
+    def marked(self, column: Unread, cells: list[str]) -> pl.DataFrame:
+        """Gives every row in which the column has one of these cells."""
+        own = column.beside(self.rows)
+        return self.rows.with_columns(_cell=own).filter(own.is_in(cells) & self.is_open)
+
+
+def share(rows: pl.DataFrame, test: pl.Expr) -> float:
+    """Gives the fraction of rows that pass a test, which is zero if there are none."""
+    return float(rows.select(test.fill_null(False).mean()).item() or 0)

@@ -1,0 +1,88 @@
+"""Follows the links from spikes to the samples that they were made from."""
+
+import polars as pl
+
+from mlv.findings import gather
+from mlv.reading.reconcile.statuses import is_counted, summarised
+from schemas.vocabulary import MATRIX_SPIKES
+
+_IS_SPIKE = pl.col("sample_type").is_in(MATRIX_SPIKES)
+_PARENT, _MATERIAL = pl.col("parent_sample"), pl.col("material")
+
+
+def follow_parents(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Makes each parent a `material`, where a lab spiked several in a matrix and named none.
+
+    One parent is left unnamed, so that it still meets the other labs' samples of that matrix.
+    """
+    if not rows["parent_sample"].count():
+        return rows, gather([])
+    rows = _past_twins(rows)
+    spikes = rows.filter(_IS_SPIKE, is_counted, _MATERIAL.is_null(), _PARENT.is_not_null())
+    parents = spikes.filter(_PARENT.n_unique().over("lab", "matrix") > 1)
+    if parents.height:
+        named = (
+            rows.filter(~_IS_SPIKE)
+            .drop_nulls("material")
+            .select("lab", _parent="sample_id", _named="material")
+        )
+        known = (
+            parents.select("lab", _parent="parent_sample")
+            .unique()
+            .join(named.unique(["lab", "_parent"], keep="first"), on=["lab", "_parent"], how="left")
+            .with_columns(pl.coalesce("_named", "_parent"))
+        )
+        own = pl.when(_IS_SPIKE).then(_PARENT).when(sample_type="UNSPIKED").then("sample_id")
+        rows = (
+            rows.with_columns(_parent=own)
+            .join(known, on=["lab", "_parent"], how="left", maintain_order="left")
+            .with_columns(material=pl.coalesce("material", "_named"))
+            .drop("_parent", "_named")
+        )
+    return rows, _strangers(rows)
+
+
+def _past_twins(rows: pl.DataFrame) -> pl.DataFrame:
+    """Gives a duplicate that names its twin as parent the twin's own parent."""
+    twins = (
+        rows.filter(sample_type="MS")
+        .drop_nulls(["sample_id", "parent_sample"])
+        .select("lab", parent_sample="sample_id", _origin="parent_sample")
+        .unique(["lab", "parent_sample"], keep="first")
+    )
+    if not rows["parent_sample"].is_in(twins["parent_sample"].implode()).any():
+        return rows
+    origin = pl.when(sample_type="MSD").then("_origin")
+    return (
+        rows.join(twins, on=["lab", "parent_sample"], how="left", maintain_order="left")
+        .with_columns(
+            parent_sample=pl.coalesce(origin, _PARENT),
+            material=pl.coalesce(pl.when(_MATERIAL == _PARENT).then(origin), _MATERIAL),
+        )
+        .drop("_origin")
+    )
+
+
+def _strangers(rows: pl.DataFrame) -> pl.DataFrame:
+    """Finds spikes whose parent is absent, and that take another sample's background."""
+    counted = rows.filter(is_counted, role="target")
+    samples = counted.filter(~_IS_SPIKE).select("lab", parent_sample="sample_id").unique()
+    unspiked = counted.filter(_MATERIAL.is_null(), sample_type="UNSPIKED").drop_nulls("sample_id")
+    orphans = (
+        counted.filter(_IS_SPIKE, _PARENT.is_not_null(), _MATERIAL.is_null())
+        .filter(pl.col("native").is_null(), pl.col("result").is_not_null())
+        .join(samples, on=["lab", "parent_sample"], how="anti")
+        .join(unspiked, on=["lab", "matrix", "analyte"], how="semi")
+    )
+    return summarised(
+        orphans,
+        ["parent_sample"],
+        "warning",
+        "parent_not_found",
+        pl.format(
+            "The parent {} has no results, so the background is that of another UNSPIKED sample.",
+            _PARENT,
+        ),
+        "If it has another name there, map `parent_sample` under `values` in [[source]]. "
+        "Otherwise give `native`.",
+    )
