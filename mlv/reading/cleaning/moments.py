@@ -1,5 +1,6 @@
 """Reads a block's dates, and adds the times of day that stand in columns of their own."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import polars as pl
@@ -38,7 +39,7 @@ def read_dates(draft: Draft) -> None:
             draft.set(**{name: pl.coalesce(pl.col(name).dt.truncate("1d") + pl.col(clock), name)})
 
 
-def _year_first(draft: Draft, fields: list[str], *, is_day_shown: bool) -> str | None:
+def _year_first(draft: Draft, fields: Sequence[str], *, is_day_shown: bool) -> str | None:
     """Gives `ymd` for dates such as 25-03-04 that only make sense so, and warns if they may."""
     cells = [cell for name in fields for cell in draft.distinct(name)]
     place = year_place(cells) if is_day_shown else "last"

@@ -46,7 +46,7 @@ def doubt_answers(column: Unread, evidence: Evidence) -> Doubt | None:
         return None
     cells = {answer: column.answering(answer) for answer in (True, False)}
     sides = {answer: evidence.marked(column, own) for answer, own in cells.items()}
-    n_rows = evidence.is_open.sum()
+    n_rows = int(evidence.is_open.sum())
     for answer, rows in sorted(sides.items(), key=lambda side: side[1].height):
         if not 0 < rows.height < n_rows:
             continue

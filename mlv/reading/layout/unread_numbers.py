@@ -32,7 +32,8 @@ def doubt_numbers(column: Unread, evidence: Evidence) -> Doubt | None:
 
 
 def _limit(column: Unread, rows: pl.DataFrame, evidence: Evidence) -> Doubt | None:
-    if not evidence.lacks("reporting_limit") or share(rows, _X == _RESULT) > 0.9:
+    limits = ("reporting_limit", "quantitation_limit", "detection_limit")
+    if not all(map(evidence.lacks, limits)) or share(rows, _X == _RESULT) > 0.9:
         return None
     if rows.select((_X.drop_nulls().n_unique().over("analyte") > 2).any()).item():
         return None

@@ -87,7 +87,7 @@ def _copied_points(counted: pl.DataFrame, removed: pl.DataFrame) -> pl.DataFrame
     if shared.is_empty():
         return within.select(_COPY)
     # Equal curves are merged first, so that a hundred exports of one cost no more than two.
-    whole = ["_size", pl.col("_point").sum().over(CURVE), pl.len().over(CURVE)]
+    whole = [pl.col("_size"), pl.col("_point").sum().over(CURVE), pl.len().over(CURVE)]
     is_first = pl.col("_start") == pl.col("_start").min().over("_whole")
     originals = shared.with_columns(_whole=pl.struct(*whole).hash()).filter(is_first)
     holders = originals.select("_point", _holder="_start", _room="_size", _place=place())
