@@ -42,6 +42,7 @@ STEPS: list[Step] = [
             "qc_sets": QC_SETS.without("values"),
             "detection_limits": MDL_LAB_RESULTS,
             "laboratories": LABORATORIES,
+            "calibrations": ICAL_CALIBRATION,
         },
         review_completeness,
     ),

@@ -17,14 +17,16 @@ from mlv.windows.pooled_tables import POOLED_TABLES
 from mlv.windows.qc_sets import QC_INPUT_COLUMNS
 from mlv.windows.review import review_windows
 from mlv.windows.simultaneous import simultaneous_failure
+from mlv.windows.spike_conditions import review_spike_levels
 from schemas.criteria import (
     ACCEPTANCE_WINDOWS,
     FURTHER_MATRICES,
     SIMULTANEOUS_FAILURE,
     WINDOW_EVIDENCE,
 )
-from schemas.detection import MDL_RESULTS
+from schemas.detection import MDL_LAB_RESULTS, MDL_RESULTS
 from schemas.method_criteria import METHOD_CRITERIA
+from schemas.recovery import MATRIX_SAMPLE_LAB_RESULTS, RECOVERY_LAB_RESULTS
 from schemas.vocabulary import MATRIX_SPIKES
 
 
@@ -48,7 +50,14 @@ STEPS: list[Step] = [
     Calculation(
         METHOD_CRITERIA,
         method_criteria,
-        {"windows": ACCEPTANCE_WINDOWS, "detection_limits": MDL_RESULTS},
+        {
+            "windows": ACCEPTANCE_WINDOWS,
+            "detection_limits": MDL_RESULTS,
+            "lab_limits": MDL_LAB_RESULTS,
+            "recoveries": RECOVERY_LAB_RESULTS,
+            "matrix_spikes": MATRIX_SAMPLE_LAB_RESULTS,
+        },
+        review_spike_levels,
     ),
     Calculation(
         SIMULTANEOUS_FAILURE,

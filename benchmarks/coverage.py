@@ -1,120 +1,46 @@
-"""Measures the true coverage of each basis on simulated studies.
+"""Measures on simulated studies whether windows, their intervals and warnings keep their word.
 
-    python -m benchmarks.coverage [--studies N] [--seed N]
+    python -m benchmarks.coverage [PART ...] [--studies N] [--seed N]
 
 Each simulated study goes through the library's own functions. Its window's coverage is the share
 of results from new labs, drawn from the same model, that fall inside it.
 """
 
 import argparse
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from mlv.stats.grouped import Floats
-from mlv.windows.acceptance import acceptance_windows
-from mlv.windows.qc_sets import qc_sets
-from schemas.calibration import ICAL_CALIBRATION
-from schemas.detection import MDL_LAB_RESULTS
-from schemas.inputs import MEASUREMENTS
-from schemas.settings import Settings
-
-LAB_COUNTS = (3, 6, 9, 20)
-BASES = ("protocol", "satterthwaite", "percentile")
-N_ANALYTES = 40
-N_NEW_LABS = 400_000
-# The protocol's design, and seven results a lab, as in a study that runs several batches.
-RESULTS_A_LAB = {"IPR": 4, "OPR": 1, "MS": 2, "LLOPR": 7}
-WINDOWS = {
-    ("LLOPR", "recovery"): "One result, 7 a lab",
-    ("OPR", "recovery"): "OPR, from 4 IPR + 1 OPR",
-    ("IPR", "recovery"): "IPR mean",
-    ("MS", "recovery"): "MS, a pair a lab",
-    ("IPR", "rsd"): "IPR RSD",
-    ("MS", "rpd"): "MS/MSD RPD",
-}
-
-
-@dataclass(frozen=True)
-class Model:
-    """Recoveries have mean 100 and SD `sd`. `ratio` is between-lab over within-lab variance.
-
-    Skewed recoveries are lognormal, and `ratio` then holds for their logarithms.
-    """
-
-    name: str
-    sd: float
-    ratio: float
-    skewed: bool = False
-
-    def draw(self, generator: np.random.Generator, labs: tuple[int, ...], n: int) -> Floats:
-        within = 1 / (1 + self.ratio)
-        z = generator.normal(0, np.sqrt(1 - within), (*labs, 1))
-        z = z + generator.normal(0, np.sqrt(within), (*labs, n))
-        if not self.skewed:
-            return 100 + self.sd * z
-        sigma = np.sqrt(np.log1p((self.sd / 100) ** 2))
-        return np.asarray(100 * np.exp(sigma * z - sigma**2 / 2))
-
-
-MODELS = (
-    Model("Normal", 20, 1.15),
-    Model("Skewed", 40, 1.15, skewed=True),
-    Model("Normal, labs far apart", 20, 9),
-    Model("Normal, precise", 8, 1.15),
+from benchmarks import false_alarms, intervals
+from benchmarks.simulated_windows import (
+    LAB_COUNTS,
+    N_ANALYTES,
+    SINGLE,
+    WINDOWS,
+    Future,
+    Model,
+    coverage,
+    failing_runs_pct,
+    future_results,
+    print_by_labs,
+    print_table,
+    simulated_sets,
+    windows_of,
 )
 
-
-def simulated_sets(model: Model, n_labs: int, n_studies: int, seed: int) -> pl.DataFrame:
-    """Each study is an analyte of its own, and each 40 of them are a method in its own medium."""
-    types = np.repeat(list(RESULTS_A_LAB), list(RESULTS_A_LAB.values()))
-    values = model.draw(np.random.default_rng([seed, n_labs]), (n_studies, n_labs), len(types))
-    study, lab, place = (axis.ravel() for axis in np.indices(values.shape))
-    method = (pl.col("analyte") // N_ANALYTES).cast(pl.String)
-    rows = pl.DataFrame(
-        {
-            "analyte": study,
-            "lab": lab,
-            "sample_type": pl.Series(types)[place],
-            "used_recovery_pct": values.ravel(),
-        }
-    ).with_columns(
-        matrix="M" + method, medium="m" + method, role=pl.lit("target"), status=pl.lit("used")
-    )
-    return qc_sets(MEASUREMENTS.pad(rows))
-
-
-def future_results(model: Model, seed: int) -> dict[tuple[str, str], Floats]:
-    """What new labs would bring to each window, sorted."""
-    x = model.draw(np.random.default_rng(seed), (N_NEW_LABS,), 4)
-    outcomes = dict.fromkeys(WINDOWS, x[:, 0]) | {
-        ("IPR", "recovery"): x.mean(axis=1),
-        ("IPR", "rsd"): 100 * x.std(axis=1, ddof=1) / x.mean(axis=1),
-        ("MS", "rpd"): 200 * np.abs(x[:, 0] - x[:, 1]) / (x[:, 0] + x[:, 1]),
-    }
-    return {window: np.sort(values) for window, values in outcomes.items()}
-
-
-def coverage(
-    sets: pl.DataFrame, future: dict[tuple[str, str], Floats], **settings: object
-) -> pl.DataFrame:
-    """One row per study, window and basis, with its `coverage` and `width`."""
-    windows = acceptance_windows(
-        sets,
-        ICAL_CALIBRATION.empty(),
-        MDL_LAB_RESULTS.empty(),
-        sets.select("lab").unique().with_columns(participates=True),
-        Settings.model_validate({"name": "Simulated", **settings}),
-    ).filter(pl.col("matrix") != pl.col("medium"))
-    parts = []
-    for (test, metric), values in future.items():
-        rows = windows.filter(test=test, metric=metric).drop_nulls("upper")
-        lower, upper = rows["lower"].fill_null(0).to_numpy(), rows["upper"].to_numpy()
-        inside = np.searchsorted(values, upper) - np.searchsorted(values, lower)
-        parts.append(rows.with_columns(coverage=inside / len(values), width=upper - lower))
-    return pl.concat(parts).select("test", "metric", "medium", "basis", "coverage", "width")
+BASES = ("protocol", "satterthwaite", "percentile")
+MODELS = (
+    Model("Normal", 20),
+    Model("Skewed", 40, shape="right"),
+    Model("Normal, labs far apart", 20, 9),
+    Model("Normal, precise", 8),
+)
+SHAPES = (
+    Model("Normal", 10),
+    Model("Right-skewed", 10, shape="right"),
+    Model("Left-skewed", 10, shape="left"),
+    Model("Heavy-tailed", 10, shape="heavy"),
+)
 
 
 def summary(rows: pl.DataFrame) -> str:
@@ -126,33 +52,15 @@ def summary(rows: pl.DataFrame) -> str:
     return f"{mean:.1f} ({worst:.0f}), {width:.0f}"
 
 
-def chance_of_any_failure(rows: pl.DataFrame) -> str:
-    passes = rows.group_by("medium").agg(pl.col("coverage").product())
-    return f"{100 * (1 - passes['coverage'].to_numpy().mean()):.0f}"
-
-
-def print_table(title: str, first: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    heading = [*first, *(f"{n} labs" for n in LAB_COUNTS)]
-    print(f"\n{title}\n")
-    for cells in (heading, ["---"] * len(heading), *rows):
-        print("| " + " | ".join(cells) + " |")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=2000, help="for each cell")
-    parser.add_argument("--seed", type=int, default=1633)
-    options = parser.parse_args()
-    n_studies = max(1, options.studies // N_ANALYTES) * N_ANALYTES
+def print_bases(n_studies: int, seed: int) -> None:
     by_basis: dict[tuple[str, str], list[str]] = {}
     by_window: dict[tuple[str, str], list[str]] = {}
     together: dict[tuple[str, str], list[str]] = {}
     for model in MODELS:
-        future = future_results(model, options.seed)
-        single = {("LLOPR", "recovery"): future["LLOPR", "recovery"]}
+        future = future_results(model, seed)
         for n_labs in LAB_COUNTS:
-            sets = simulated_sets(model, n_labs, n_studies, options.seed)
-            found = coverage(sets, future)
+            sets = simulated_sets([model], n_labs, n_studies, seed)
+            found = coverage(windows_of(sets), future)
             for basis in BASES:
                 cell = summary(found.filter(test="LLOPR", basis=basis))
                 by_basis.setdefault((model.name, f"`{basis}`"), []).append(cell)
@@ -161,22 +69,79 @@ def main() -> None:
                 by_window.setdefault((model.name, name), []).append(cell)
             if model is MODELS[-1]:
                 continue
-            cell = chance_of_any_failure(found.filter(test="LLOPR", basis="protocol"))
-            together.setdefault((model.name, "None"), []).append(cell)
+            allowances = {"None": found.filter(test="LLOPR", basis="protocol")}
             for basis in BASES[:2]:
-                widened = coverage(
-                    sets.filter(test="LLOPR"), single, basis=basis, simultaneous_failure_pct=5
+                wide = windows_of(
+                    sets.filter(test="LLOPR"), basis=basis, simultaneous_failure_pct=5
                 )
-                cell = chance_of_any_failure(widened.filter(basis="final"))
-                together.setdefault((model.name, f"5%, `{basis}`"), []).append(cell)
-    print(f"Simulated: {n_studies:,} studies a cell, seed {options.seed}.")
+                allowances[f"5%, `{basis}`"] = coverage(wide.filter(basis="final"), future)
+            for name, rows in allowances.items():
+                cell = f"{failing_runs_pct(rows).mean():.0f}"
+                together.setdefault((model.name, name), []).append(cell)
+    print(f"\n{n_studies:,} studies a cell.")
     print("Cells: mean coverage in % (that of the worst tenth of studies, at best), median width.")
-    for title, first, cells in (
-        ("One result, from 7 a lab", ["Errors", "Basis"], by_basis),
-        ("The protocol's own design and basis", ["Errors", "Window"], by_window),
-        (f"Chance in % of failing any of {N_ANALYTES} analytes", ["Errors", "Allowance"], together),
-    ):
-        print_table(title, first, ([*key, *row] for key, row in cells.items()))
+    print_by_labs("One result, from 7 a lab", ["Errors", "Basis"], by_basis)
+    print_by_labs("The protocol's own design and basis", ["Errors", "Window"], by_window)
+    title = f"Chance in % of failing any of {N_ANALYTES} analytes"
+    print_by_labs(title, ["Errors", "Allowance"], together)
+
+
+def allowed_for(sets: pl.DataFrame, basis: str, futures: list[Future]) -> pl.DataFrame:
+    """Gives the coverage of the final windows with an allowance of 5%. Analytes take turns."""
+    finals = windows_of(sets, basis=basis, simultaneous_failure_pct=5).filter(basis="final")
+    turn = pl.col("analyte").cast(pl.Int64) % len(futures)
+    return pl.concat(
+        coverage(finals.filter(turn == index, metric="recovery"), future)
+        for index, future in enumerate(futures)
+    )
+
+
+def print_calibrated(n_studies: int, seed: int) -> None:
+    # The far tails need more studies, and more new labs, than the other parts do.
+    n_studies *= 2
+    futures = {model: future_results(model, seed, 2_000_000) for model in SHAPES}
+    rows = []
+    for name, models in {**{model.name: (model,) for model in SHAPES}, "Mixed": SHAPES}.items():
+        own = [futures[model] for model in models]
+        equal, unequal = (
+            simulated_sets(models, 9, n_studies, seed, unequal=which) for which in (False, True)
+        )
+        calibrated = allowed_for(equal, "calibrated", own)
+        cells = [
+            allowed_for(equal.filter(test="LLOPR"), "protocol", own),
+            calibrated.filter(test=SINGLE[0]),
+            allowed_for(unequal, "calibrated", own),
+            *(calibrated.filter(test=test) for test in ("OPR", "MS", "IPR")),
+        ]
+        rates = map(failing_runs_pct, cells)
+        rows.append([name, *(f"{r.mean():.1f} ({np.quantile(r, 0.9):.0f})" for r in rates)])
+    print_table(
+        f"Runs in % that a good lab fails, with 9 labs, {N_ANALYTES} analytes and an allowance of "
+        f"5%: the mean of {n_studies // N_ANALYTES} studies, and their 90th percentile",
+        ["Errors", "`protocol`, 7 a lab", "7 a lab", "2 to 14 a lab", "OPR", "MS", "IPR mean"],
+        rows,
+    )
+
+
+PARTS = {
+    "bases": print_bases,
+    "calibrated": print_calibrated,
+    "intervals": intervals.print_intervals,
+    "warnings": false_alarms.print_warnings,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}. Default: all")
+    parser.add_argument("--studies", type=int, default=2000, help="the other sizes follow from it")
+    parser.add_argument("--seed", type=int, default=1633)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no part {min(unknown)!r}. Choose from {', '.join(PARTS)}.")
+    print(f"Simulated data, seed {options.seed}.")
+    for part in options.parts or PARTS:
+        PARTS[part](max(1, options.studies // N_ANALYTES) * N_ANALYTES, options.seed)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ from mlv.stats.overview import laboratories
 from mlv.stats.pooled_recovery import pool_matrix_levels, pool_matrix_samples, pool_test
 from mlv.windows.acceptance import acceptance_windows
 from mlv.windows.evidence import window_evidence
+from mlv.windows.method_criteria import method_criteria
 from mlv.windows.qc_sets import qc_sets
 from schemas.settings import Settings
 
@@ -55,6 +56,7 @@ __all__ = [
     "mdl_by_lab",
     "mdl_verification",
     "method_blanks",
+    "method_criteria",
     "open_release",
     "open_standard",
     "outlier_flags",

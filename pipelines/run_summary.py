@@ -16,6 +16,7 @@ from mlv.release.csv_tables import SIMULATED_NOTICE
 from mlv.release.store import LATEST
 from mlv.report import HTML_FILE
 from mlv.rounding import significant
+from pipelines.standing import show_standing
 from pipelines.terminal import say, show_table
 from schemas.findings import FINDINGS
 from schemas.overview import LABORATORIES, SUMMARY
@@ -97,6 +98,7 @@ def show_outcome(folder: Path, result: dg.ExecuteInProcessResult) -> None:
     if HTML_FILE in manifest.outputs:
         say(f"The report is {folder / 'out' / LATEST / HTML_FILE}")
     say(f"The newest tables are always in {folder / 'out' / LATEST}")
+    show_standing(release, folder / "out" / LATEST)
 
 
 def _show_rows(release: Release) -> None:

@@ -18,7 +18,7 @@ from schemas.table import ROW_UNIT, Column, Table, count, flag, number, text
 
 WINDOW_TESTS = tuple(METRICS_OF_TEST)
 METRICS = ("recovery", "rsd", "rpd", "concentration", "time")
-BASES = ("protocol", "satterthwaite", "percentile", "final")
+BASES = ("protocol", "satterthwaite", "percentile", "calibrated", "final")
 VERDICTS = ("pass", "fail", "not judged")
 DETECTED = "detected"
 WINDOW_KEY = ("test", "metric", "matrix", "analyte")
@@ -108,7 +108,9 @@ ACCEPTANCE_WINDOWS = Table(
         N_RESULTS,
         number("centre", "The mean that the window is built on", ROW_UNIT),
         number("spread", "The SD or RSD that the multiplier is applied to", ROW_UNIT, minimum=0),
-        number("multiplier", "The factor on spread"),
+        number("multiplier", "The factor on spread. If calibrated, that of the upper limit"),
+        number("multiplier_lower", "If calibrated, the factor on spread of the lower limit"),
+        count("n_errors", "If calibrated, the standardised errors that gave the multipliers"),
         number("df", "Degrees of freedom of t, or of the denominator of F"),
         number("df_numerator", "Degrees of freedom of the numerator of F"),
         number("sb", "Between-lab standard deviation", ROW_UNIT, minimum=0),
@@ -121,7 +123,7 @@ ACCEPTANCE_WINDOWS = Table(
         count("min_points", "For ICAL, the standards that Table D-1 asks for at this RSD"),
         text("formula", "How the limits follow from this row's figures"),
         text("source_table", "The table or tables that hold the data behind the window"),
-        text("derived_from", "The basis that a final window was taken from", BASES[:3]),
+        text("derived_from", "The basis that a final window was taken from", BASES[:-1]),
         text("override_reason", "The reason in study.toml, where a final limit was set by hand"),
         flag("for_medium", "Whether this window stands for its medium, as in Method_criteria"),
         text("borrowed_from", "Whose final window this is, if the matrix has too few labs"),
@@ -155,16 +157,17 @@ WINDOW_EVIDENCE = Table(
         text("influential_lab", "The lab whose removal moves a limit furthest"),
         number("lower_shift", "The change in the lower limit without that lab", ROW_UNIT),
         number("upper_shift", "The change in the upper limit without that lab", ROW_UNIT),
-        count("n_resamples", "Bootstrap resamples of the labs that gave a window"),
-        number("lower_lcl", "2.5th bootstrap percentile of lower; 0 is `detected`", ROW_UNIT),
-        number("lower_ucl", "97.5th bootstrap percentile of lower; 0 is `detected`", ROW_UNIT),
-        number("upper_lcl", "2.5th bootstrap percentile of upper", ROW_UNIT),
-        number("upper_ucl", "97.5th bootstrap percentile of upper", ROW_UNIT),
+        count("n_resamples", "Draws of the true mean and SDs that gave a window"),
+        number("lower_lcl", "Low end of the 95% interval of lower; 0 is `detected`", ROW_UNIT),
+        number("lower_ucl", "High end of the 95% interval of lower; 0 is `detected`", ROW_UNIT),
+        number("upper_lcl", "Low end of the 95% interval of upper", ROW_UNIT),
+        number("upper_ucl", "High end of the 95% interval of upper", ROW_UNIT),
+        text("interval_note", "What the intervals are worth, where that is less than they say"),
         number("published_lower", "The method's published lower limit", ROW_UNIT),
         number("published_upper", "The method's published upper limit", ROW_UNIT),
     ),
-    formula="The window's own formula, applied without each lab in turn and to seeded resamples "
-    "of whole labs",
+    formula="The window's own formula, applied without each lab in turn and to seeded draws of "
+    "the true mean and SDs: variance = sum of squares / chi-square, mean = mean + z standard error",
     citation=f"{_PROTOCOL}, section 9.3; EPA Method 1633A, Tables 5 to 8",
 )
 
@@ -208,6 +211,7 @@ FURTHER_MATRICES = Table(
         number("rpd_pct", "Highest relative percent difference of a pair", "%"),
         number("rpd_upper", "Limit of the relative percent difference", "%"),
         text("verdict", "A pass needs both recovery and RPD", VERDICTS).required(),
+        text("reason", "Why it was not judged"),
     ),
     formula="RPD = 200 |MS - MSD| / (MS + MSD)",
     citation=f"{_PROTOCOL}, sections 3.5.5.2 and 9.3.1.5",

@@ -77,7 +77,11 @@ MDL_RESULTS = Table(
         number("pooled_sd", "The root in the formula of pooled_mdl", ROW_UNIT, minimum=0),
         number("pooled_t", "Student's t at 0.99 and df"),
         number("pooled_mdl", "Pooled with d = n - 1, as the protocol does", ROW_UNIT),
-        number("pooled_mdl_ida", "Pooled with d = n, as IDA's Equation 5 is printed", ROW_UNIT),
+        number(
+            "pooled_mdl_ida",
+            "Equation 5 as printed, with d = n. IDA's published MDLs follow pooled_mdl",
+            ROW_UNIT,
+        ),
         number("ml", "Minimum level: 3.18 pooled_mdl to the nearest 1, 2 or 5 x 10^k", ROW_UNIT),
     ),
     formula="pooled MDL = sqrt(sum(d (MDL / t(0.99; d))^2) / sum(d)) t(0.99; sum(d))",

@@ -33,6 +33,7 @@ _WITHIN_LAB = (
     MAX_PCT,
     number("min_spike", "Lowest amount added", ROW_UNIT),
     number("max_spike", "Highest amount added", ROW_UNIT),
+    number("max_native", "Highest background taken off a result", ROW_UNIT),
     UNIT,
 )
 _RECOVERY = "recovery = 100 (result - native) / spike; every SD divides by n - 1"

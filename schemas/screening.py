@@ -16,7 +16,15 @@ from schemas.table import ROW_UNIT, Table, count, flag, number, text
 
 STATISTICS = ("mandel_h", "mandel_k", "cochran", "grubbs", "bartlett")
 SCREEN_VERDICTS = ("ok", "straggler", "outlier", "unequal")
-REQUIREMENTS = ("labs", "matrix_types", "ipr_reference", "ipr_matrix", "ms_msd", "mdl")
+REQUIREMENTS = (
+    "labs",
+    "matrix_types",
+    "ipr_reference",
+    "ipr_matrix",
+    "ms_msd",
+    "mdl",
+    "calibration",
+)
 
 _STANDARDS = "ISO 5725-2; ASTM E691"
 
@@ -116,8 +124,9 @@ COMPLETENESS = Table(
         count("n_analytes_short", "Target analytes with too few analyses"),
         text("owed", "What is owed, in words"),
     ),
-    formula="Each lab: 4 IPR in a reference matrix, 7 MDL spikes, and an MS/MSD pair (at tier 1, "
+    formula="Each lab: a multi-point calibration, 4 IPR in a reference matrix, 7 MDL spikes, "
+    "and an MS/MSD pair (at tier 1, "
     "4 IPR in the first sample matrix and a pair in each further one). Tiers 1, 2 and 3: 1, 3 and "
     "9 labs; 1, 1 and 9 matrix types, or 3 water systems for drinking water",
-    citation="EPA 821-B-98-003, section 3.2, Tables 4 and 5",
+    citation="EPA 821-B-98-003, sections 3.2 and 3.5.3, Tables 4 and 5",
 )

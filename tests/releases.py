@@ -41,13 +41,13 @@ def release_of(study, tables, number=1, settings=DEFAULT_SETTINGS, **manifest):
     return Release(folder)
 
 
-def computed(settings=DEFAULT_SETTINGS, **inputs):
-    """Every table of a run, from input tables given by name."""
+def computed(settings=DEFAULT_SETTINGS, without=(), **inputs):
+    """Every table of a run, from input tables given by name. Those in `without` are skipped."""
     sources = (MEASUREMENTS, CALIBRATION_POINTS, CALIBRATION_SUMMARIES, LIMITS_IN_FORCE)
     tables = {table.name: table.pad(inputs.get(table.name, pl.DataFrame())) for table in sources}
     found = []
     for step in STEPS:
-        if not isinstance(step, Calculation) or step.table.name in tables:
+        if not isinstance(step, Calculation) or step.table.name in (*tables, *without):
             continue
         offered = {"settings": settings, "catalogue": load_catalogue(settings.method)}
         for name, source in step.inputs.items():

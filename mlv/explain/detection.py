@@ -91,7 +91,8 @@ def pooled_mdl(case: Case) -> Working:
         case.equation(
             "pooled_mdl_ida",
             f"sqrt({{terms}} / {{N}}) × t({CONFIDENCE}; {{N}})",
-            "IDA's Equation 5 as printed, with each lab's n for d. N is the sum of n.",
+            "Equation 5 as printed, with each lab's n for d. N is the sum of n. IDA's own "
+            "published MDLs follow pooled_mdl instead.",
             terms=case.total("{n} × ({mdl} / {t_n})^2", labs),
             N=labs["n"].sum(),
         ),

@@ -53,8 +53,8 @@ def window_evidence(case: Case) -> Working:
     ]
     settings = case.settings
     notes = [
-        "Acceptance_windows has the working of the limits. The bootstrap drew whole labs "
-        f"{settings.bootstrap_resamples:,} times from seed {settings.bootstrap_seed}.",
+        "Acceptance_windows has the working of the limits. Their intervals come from "
+        f"{settings.bootstrap_resamples:,} random draws, with seed {settings.bootstrap_seed}.",
         *miscount(int(labs["judged"].sum()), row["n_judged"], "judged results"),
     ]
     details = [
@@ -125,4 +125,6 @@ def further_matrix(case: Case) -> Working:
         "rpd_pct at most rpd_upper. The limits are the final MS rows of Acceptance_windows.",
         *miscount(sources.used.height, case.row["n_results"], "results"),
     ]
+    if not case.row["n_results"]:
+        return Working([], [meanings(case)], [sources], notes)
     return Working(equations, [meanings(case), rpd_listing(case, sources.used)], [sources], notes)

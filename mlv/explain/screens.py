@@ -13,6 +13,7 @@ from mlv.screening.completeness import analysis_counts
 from mlv.screening.outliers import rsds_pooled_by_lab, screening_cells
 from mlv.stats.grouped import moments
 from mlv.windows.formulas import NO_SPREAD
+from schemas.calibration import ICAL_CALIBRATION
 from schemas.criteria import QC_SETS
 from schemas.detection import MDL_LAB_RESULTS
 from schemas.recovery import RECOVERY_LAB_RESULTS
@@ -115,7 +116,8 @@ def _on_variances(case: Case, labs: pl.DataFrame) -> list[Equation]:
 def completeness(case: Case) -> Working:
     row = case.row
     counts = case.remembered(
-        "analyses", lambda: analysis_counts(case.read(QC_SETS), case.read(MDL_LAB_RESULTS))
+        "analyses",
+        lambda: analysis_counts(*map(case.read, (QC_SETS, MDL_LAB_RESULTS, ICAL_CALIBRATION))),
     ).filter(medium=row["medium"])
     if row["lab"] is not None:
         own = counts.filter(lab=row["lab"], requirement=row["requirement"])
@@ -126,7 +128,7 @@ def completeness(case: Case) -> Working:
             shown.fill_null(0).sort("largest_set", "analyte"),
         )
     else:
-        done = counts.filter(pl.col("n") > 0)
+        done = counts.filter(pl.col("n") > 0, pl.col("requirement") != "calibration")
         is_types = row["requirement"] == "matrix_types"
         in_sample = pl.col("requirement").is_in(["ms_msd", "ipr_matrix"])
         shown = (

@@ -14,6 +14,7 @@ from mlv.release.tables import release_catalogue
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from mlv.windows.batches import Batch
 from mlv.windows.borrowing import as_lent
+from mlv.windows.calibrated import with_errors
 from mlv.windows.design import Design, design_windows
 from mlv.windows.qc_sets import RETENTION_TESTS, with_retention
 from schemas.calibration import ICAL_CALIBRATION
@@ -41,7 +42,9 @@ class WindowData:
 
 
 def window_data(case: Case) -> WindowData:
-    design = case.remembered("design", lambda: _design(case))
+    # Only a calibrated window depends on other analytes' results.
+    scope = case.about(case.table, {}) if case.settings.basis == "calibrated" else case
+    design = scope.remembered("design", lambda: _design(scope))
     windows = as_lent(design.windows) if _borrows(case) else design.windows
     window = windows.filter(matching(case.key(*WINDOW_KEY)))
     if window.is_empty():
@@ -58,10 +61,10 @@ def _borrows(case: Case) -> bool:
 
 
 def _design(case: Case) -> Design:
-    """Designs this analyte's windows alone. No window depends on another analyte's results."""
+    """Designs the windows of the case's analyte, or of all if it names none."""
     settings = case.settings
     try:
-        return design_windows(
+        design = design_windows(
             case.read(QC_SETS),
             case.read(ICAL_CALIBRATION),
             case.read(MDL_LAB_RESULTS),
@@ -71,6 +74,7 @@ def _design(case: Case) -> Design:
         )
     except StudyError as error:
         raise OtherLayoutError from error
+    return with_errors(design, settings)
 
 
 def set_sources(case: Case, sets: pl.DataFrame) -> list[Sources]:

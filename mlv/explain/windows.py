@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from mlv.explain import calibrated
 from mlv.explain.case import ROW_ID, Case, Series, Working, cell, share_pct
 from mlv.explain.explanation import Equation
 from mlv.explain.recovery import backgrounds, combined, pooling
@@ -37,6 +38,8 @@ def window(case: Case) -> Working:
     working.notes += [f"In words: {row['formula']}."]
     if row["note"] not in (None, DETECTED):
         working.notes.append(row["note"])
+    if row.get("needs_review"):
+        working.notes.append(f"It needs review: {row['review_reasons']}.")
     table, matrix = data.batch.windows.select("pooled_table", "pooled_matrix").row(0)
     if row["scale"] == "log":
         table, matrix = POOLED_QC_RESULTS.name, row["matrix"]
@@ -114,6 +117,9 @@ def _over_labs(case: Case, data: WindowData, working: Working, basis: str) -> No
             case.equation("df", "{n} - 1"),
             _multiplier(case, f"t({{p}}; {{df}}) × {allowance}"),
         ]
+    elif basis == "calibrated":
+        working.equations += [sb, sw, n, combined(case, weight, "spread")]
+        calibrated.multipliers(case, data, failure_rate(case), working)
     else:
         working.equations += [
             *(sb, sw, n),
@@ -270,7 +276,8 @@ def _multiplier(case: Case, template: str, sides: int = 2) -> Equation:
 
 
 def _two_sided(case: Case) -> list[Equation]:
-    sides = [f"{{centre}} {sign} {{multiplier}} × {{spread}}" for sign in "-+"]
+    below = "multiplier" if case.row.get("multiplier_lower") is None else "multiplier_lower"
+    sides = [f"{{centre}} - {{{below}}} × {{spread}}", "{centre} + {multiplier} × {spread}"]
     lower, upper = (f"exp({side})" if case.row["scale"] == "log" else side for side in sides)
     return _limits(case, lower, upper)
 

@@ -31,6 +31,7 @@ REQUIREMENT_NAMES = {
     "ipr_matrix": "IPR in a sample matrix",
     "ms_msd": "MS/MSD",
     "mdl": "MDL study",
+    "calibration": "Calibration",
 }
 _SUMMARY_METRICS = {
     "pooled_rsd_pct": "pooled RSD",

@@ -10,7 +10,7 @@ from schemas.settings import DEFAULT_SETTINGS, Settings
 
 _MATRIX_TYPES_FOR_TIER = {1: 1, 2: 1, 3: 9}
 _WATER_SYSTEMS = 3
-_ANALYSES = {"ipr_reference": 4, "ipr_matrix": 4, "ms_msd": 2, "mdl": 7}
+_ANALYSES = {"ipr_reference": 4, "ipr_matrix": 4, "ms_msd": 2, "mdl": 7, "calibration": 1}
 _WORDS = {
     "labs": "lab(s)",
     "matrix_types": "matrix type(s) or facilities",
@@ -18,6 +18,7 @@ _WORDS = {
     "ipr_matrix": "IPR result(s) in a sample matrix",
     "ms_msd": "MS or MSD result(s)",
     "mdl": "MDL spike(s)",
+    "calibration": "multi-point calibration(s)",
 }
 _OWNER = ["medium", "lab", "requirement"]
 _SAMPLE = ["matrix", "material"]
@@ -27,6 +28,7 @@ def completeness(
     qc_sets: pl.DataFrame,
     detection_limits: pl.DataFrame,
     laboratories: pl.DataFrame,
+    calibrations: pl.DataFrame,
     settings: Settings = DEFAULT_SETTINGS,
 ) -> pl.DataFrame:
     """Makes `Completeness`.
@@ -35,7 +37,7 @@ def completeness(
     that any lab reported in the medium. Every lab of the study is held to every medium.
     """
     tier = study_tier(laboratories, settings)
-    counts = analysis_counts(qc_sets, detection_limits)
+    counts = analysis_counts(qc_sets, detection_limits, calibrations)
     if counts.is_empty():
         return COMPLETENESS.empty()
     labs = laboratories.filter("participates").select("lab")
@@ -56,7 +58,9 @@ def completeness(
     )
 
 
-def analysis_counts(qc_sets: pl.DataFrame, detection_limits: pl.DataFrame) -> pl.DataFrame:
+def analysis_counts(
+    qc_sets: pl.DataFrame, detection_limits: pl.DataFrame, calibrations: pl.DataFrame
+) -> pl.DataFrame:
     """Gives the size `n` of each replicate set, with the requirement that it serves."""
     ipr = pl.when("matrix_ipr").then(pl.lit("ipr_matrix")).otherwise(pl.lit("ipr_reference"))
     spiked = qc_sets.filter(metric="recovery", role="target")
@@ -77,13 +81,24 @@ def analysis_counts(qc_sets: pl.DataFrame, detection_limits: pl.DataFrame) -> pl
             requirement=pl.lit("mdl"), n="n_spikes", material=pl.lit(None, pl.String)
         ),
     ]
-    return pl.concat(part.select(*_OWNER, *_SAMPLE, "analyte", "n") for part in parts)
+    counts = pl.concat(part.select(*_OWNER, *_SAMPLE, "analyte", "n") for part in parts)
+    # A calibration serves every medium in which its analyte was measured (section 3.5.3).
+    curves = (
+        calibrations.filter(pl.col("n_points") > 1)
+        .group_by("lab", "analyte")
+        .agg(n=pl.len().cast(pl.Int64))
+        .join(counts.select("medium", "analyte").unique(), on="analyte")
+    )
+    return pl.concat(
+        [counts, curves.with_columns(requirement=pl.lit("calibration"))], how="diagonal"
+    )
 
 
 def _of_study(counts: pl.DataFrame, tier: int) -> pl.DataFrame:
     """Counts each medium's labs and matrix types. A type is a spiked matrix and material."""
     done = pl.col("done")
     in_sample = done & pl.col("requirement").is_in(["ms_msd", "ipr_matrix"])
+    counts = counts.filter(pl.col("requirement") != "calibration")
     kinds = aggregated(counts.with_columns(done=pl.col("n") > 0), [*_OWNER, *_SAMPLE, "done"])
     media = kinds.group_by("medium").agg(
         labs=pl.col("lab").filter(done).n_unique().cast(pl.Int64),
@@ -102,7 +117,7 @@ def _of_study(counts: pl.DataFrame, tier: int) -> pl.DataFrame:
 
 
 def _of_labs(counts: pl.DataFrame, labs: pl.DataFrame, tier: int) -> pl.DataFrame:
-    asked = ["ipr_reference", "mdl", "ipr_matrix" if tier == 1 else "ms_msd"]
+    asked = ["calibration", "ipr_reference", "mdl", "ipr_matrix" if tier == 1 else "ms_msd"]
     wanted = labs.join(counts.select("medium").unique(), how="cross").join(
         pl.DataFrame({"requirement": asked, "n_required": [_ANALYSES[name] for name in asked]}),
         how="cross",

@@ -6,7 +6,7 @@ import polars as pl
 
 from mlv.findings import findings, gather, shown
 from mlv.screening import critical_values
-from mlv.stats.distributions import chi2_quantile
+from mlv.screening.flagged_labs import flagged_beyond_chance
 from mlv.stats.grouped import moments, sums
 from mlv.windows.formulas import NO_SPREAD
 from schemas.screening import OUTLIER_FLAGS
@@ -14,9 +14,6 @@ from schemas.screening import OUTLIER_FLAGS
 FEWEST_LABS_TO_SCREEN = 3
 
 _GROUP = ["test", "matrix", "material", "analyte", "unit"]
-_EXTREME_TESTS = ("grubbs", "cochran")
-# The fraction of studies with like labs and independent screens in which some lab is named.
-_FALSE_ALARM_RATE = 0.05
 _CELL = {
     **dict.fromkeys([*_GROUP, "lab"], pl.String()),
     "n": pl.Int64(),
@@ -170,37 +167,9 @@ def _judged(
     )
 
 
-def _flagged_beyond_chance(table: pl.DataFrame) -> pl.DataFrame:
-    """Finds the labs with more flags than chance explains.
-
-    A screen of p labs at 1% flags a given one with chance 0.01 / p, so a lab's count is about
-    Poisson. Chance reaches a count k less often than a if it expects under chi2(a; 2k) / 2.
-    """
-    statistic, is_outlier = pl.col("statistic"), pl.col("verdict") == "outlier"
-    counts = sums(
-        # A medium of one matrix, or a sample that matrices share, repeats a screen to the bit.
-        table.drop_nulls("lab").unique(["test", "analyte", "lab", "statistic", "value"]),
-        ["lab"],
-        *((is_outlier & (statistic == name)).sum().alias(name) for name in _EXTREME_TESTS),
-        pl.col("test")
-        .filter(is_outlier & statistic.is_in(_EXTREME_TESTS))
-        .unique()
-        .sort()
-        .str.join(", ")
-        .alias("tests"),
-        # Every lab of a screen has a row of h or k, and only the extreme ones of the two tests.
-        by_chance=pl.when(statistic.str.starts_with("mandel")).then(0.01 / pl.col("n_labs")),
-    )
-    rate = _FALSE_ALARM_RATE / max(counts.height, 1)
-    n_flags = pl.sum_horizontal(_EXTREME_TESTS)
-    return counts.filter(n_flags > 0).filter(
-        pl.col("by_chance") < chi2_quantile(rate, 2 * n_flags) / 2
-    )
-
-
 def review_outliers(table: pl.DataFrame) -> pl.DataFrame:
     """Counts each lab's flags. They are not listed, as among thousands some are chance."""
-    by_lab = _flagged_beyond_chance(table)
+    by_lab = flagged_beyond_chance(table)
     rsds = table.filter(test="ICAL", statistic="bartlett").select(
         unequal=(pl.col("verdict") == "unequal").sum(), tested=pl.len()
     )

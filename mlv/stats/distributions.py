@@ -63,6 +63,11 @@ def f_quantile(p: Value, numerator_df: Value, denominator_df: Value) -> Value:
     return _apply(_special().fdtri, numerator_df, denominator_df, p)
 
 
+def f_tail(value: pl.Expr, numerator_df: Value, denominator_df: Value) -> pl.Expr:
+    """Computes the probability that F is above a value."""
+    return cast("pl.Expr", _apply(_special().fdtrc, numerator_df, denominator_df, value))
+
+
 @overload
 def chi2_quantile(p: float, df: float) -> float: ...
 @overload
@@ -70,3 +75,13 @@ def chi2_quantile(p: float, df: pl.Expr) -> pl.Expr: ...
 def chi2_quantile(p: float, df: Value) -> Value:
     """Computes the chi-square value with probability p below it."""
     return _apply(lambda d: np.where(d > 0, _special().chdtri(d, 1 - p), np.nan), df)
+
+
+def chi2_quantiles(p: NDArray[np.float64], df: float) -> NDArray[np.float64]:
+    """Computes `chi2_quantile` for an array of probabilities. No df gives NaN."""
+    return np.asarray(_special().chdtri(df if df > 0 else np.nan, 1 - p))
+
+
+def normal_quantiles(p: NDArray[np.float64] | float) -> NDArray[np.float64]:
+    """Computes the standard normal deviates with probabilities p below them."""
+    return np.asarray(_special().ndtri(p))

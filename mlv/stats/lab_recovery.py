@@ -28,6 +28,7 @@ RECOVERY_INPUT_COLUMNS = (
     "role",
     "unit",
     "spike",
+    "native_used",
     "used_recovery_pct",
     "status",
 )
@@ -103,6 +104,7 @@ def _cells(rows: pl.DataFrame, where: pl.Expr, *by: str) -> pl.DataFrame:
         n_non_detects=pl.col("missed").sum(),
         min_spike=pl.col("spike").min(),
         max_spike=pl.col("spike").max(),
+        max_native=pl.col("native_used").max(),
     )
 
 
@@ -114,7 +116,7 @@ def _within_lab(table: Table, cells: pl.DataFrame, **further: pl.Expr) -> pl.Dat
             pl.col("recoveries").explode(),
             pl.col("n_non_detects").sum(),
             pl.col("min_spike", "unit", "role").min(),
-            pl.col("max_spike").max(),
+            pl.col("max_spike", "max_native").max(),
         )
     return table.conform(
         moments_of_lists(cells, "recoveries")

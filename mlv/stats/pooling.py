@@ -1,6 +1,6 @@
 """The equations of precision between and within labs (IDA Product 3000051, Equations 7 to 11).
 
-They make the pooled tables, and the windows without one lab or from a bootstrap resample.
+They make the pooled tables, and the windows without one lab.
 """
 
 from functools import cached_property
@@ -54,7 +54,7 @@ class Pooled:
         return np.where(n > 1, np.sqrt(self._sums.squares_of_results() / (n - 1)), np.nan)
 
 
-def combined_sd(sb: Floats, sw: Floats, m: Floats, n: Floats, n_averaged: int) -> Floats:
+def combined_sd(sb: Floats, sw: Floats, m: Floats, n: Floats, n_averaged: int | Floats) -> Floats:
     """Computes s_c, the SD of a later lab's value about the pooled mean.
 
         s_c = sqrt((1 + 1/m) s_b^2 + (1/n_averaged - 1/n) s_w^2)
@@ -81,7 +81,7 @@ def combined_sd(sb: Floats, sw: Floats, m: Floats, n: Floats, n_averaged: int) -
 
 
 def combined_variance_terms(
-    sb: Floats, sw: Floats, m: Floats, n: Floats, n_averaged: int
+    sb: Floats, sw: Floats, m: Floats, n: Floats, n_averaged: int | Floats
 ) -> tuple[Floats, Floats]:
     """Computes the two terms under the root of `combined_sd`."""
     weight = 1 / n_averaged - 1 / n

@@ -90,19 +90,22 @@ def _empty_statistics(table: pl.DataFrame, test: str) -> pl.DataFrame:
     labels = [pl.col(name) for name in ("material", "spike_level") if name in table.columns]
     subject = pl.concat_str(pl.lit(test), *labels, separator=" ", ignore_nulls=True)
     m, sb, sw = pl.col("n_labs"), pl.col("sb"), pl.col("sw")
-    if table["n_labs"].max() == 1:
-        single = f"{test}: one lab has results, so sb and sc are empty throughout."
-        one_lab = finding("warning", "too_few_labs", single)
-    else:
-        single = ": one lab has results, so sb and sc are empty."
-        one_lab = findings(table.filter(m == 1), "warning", "too_few_labs", subject + single)
-    causes = [
-        (m == 0, "too_few_labs", "no lab has a detected result, so there are no statistics."),
+    # The protocol gives each lab its own sample and one OPR. The windows warn of too few labs.
+    designed = [
+        (m == 1, "too_few_labs", "one lab has results, so sb and sc are empty"),
         (
             (m > 0) & sw.is_null(),
             "too_few_replicates",
-            "no lab has two results, so sw and the RSD are empty.",
+            "no lab has two results, so sw and the RSD are empty",
         ),
+    ]
+    notes = (
+        finding("info", code, f"{test}: in {n:,} of {table.height:,} pooled rows, {message}.")
+        for applies, code, message in designed
+        if (n := table.filter(applies).height)
+    )
+    causes = [
+        (m == 0, "too_few_labs", "no lab has a detected result, so there are no statistics."),
         (
             sb.is_not_null() & sw.is_not_null() & pl.col("sc").is_null(),
             "negative_variance",
@@ -114,7 +117,7 @@ def _empty_statistics(table: pl.DataFrame, test: str) -> pl.DataFrame:
         findings(table.filter(applies), "warning", code, subject + f": {message}")
         for applies, code, message in causes
     )
-    return gather([one_lab, *others])
+    return gather([*notes, *others])
 
 
 def _unequal_spikes(lab_rows: pl.DataFrame) -> pl.DataFrame:

@@ -12,6 +12,7 @@ from mlv.stats.weights import every_lab
 from mlv.windows import notes
 from mlv.windows.adoption import with_review
 from mlv.windows.batches import Batch, batches
+from mlv.windows.calibrated import with_errors
 from mlv.windows.design import Design, design_windows
 from mlv.windows.final import final_choices, with_overrides
 from mlv.windows.formulas import PROTOCOL_ALPHA, Limits
@@ -86,11 +87,15 @@ def _windows(
     if design.windows.is_empty():
         return ACCEPTANCE_WINDOWS.empty()
     design = replace(design, stored=read_statistics(design.windows, pooled))
+    design = with_errors(design, settings)
     computed = pl.concat(
         _rows(batch, basis)
         for batch in batches(design, design.windows, settings)
         for basis in batch.bases
-    ).filter((pl.col("basis") != "satterthwaite") | (pl.col("n_labs") > 1))
+    ).filter(
+        (pl.col("basis") != "satterthwaite") | (pl.col("n_labs") > 1),
+        (pl.col("basis") != "calibrated") | pl.col("upper").is_not_null(),
+    )
     finals = with_review(_final(design, computed, settings), detection_limits, design.tier)
     rows = pl.concat([computed.filter(pl.col("form") != "by_hand"), finals], how="diagonal")
     tiers = pl.when(n_labs=1).then(1).otherwise(design.tier)
@@ -113,6 +118,7 @@ def _rows(batch: Batch, basis: str, alpha: Floats | None = None) -> pl.DataFrame
             for f in fields(Limits)
         ),
         basis=pl.lit(basis),
+        n_errors=pl.when(basis == "calibrated").then("n_errors"),
         n_labs=to_series(pooled.n_labs).cast(pl.Int64),
         n_results=to_series(pooled.n_results).cast(pl.Int64),
         nominal_failure_pct=100 * rate,

@@ -7,19 +7,24 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from mlv.stats.distributions import normal_quantiles
 from mlv.stats.grouped import Floats, floats, integers
 from mlv.stats.lab_sums import Labs
 from mlv.stats.pooling import Pooled
+from mlv.stats.true_values import Drawn, Draws
 from mlv.stats.weights import Weights, every_lab
-from mlv.windows import formulas, percentiles
+from mlv.windows import formulas, percentiles, tails
 from mlv.windows.design import Design
 from mlv.windows.forms import FORMS
 from mlv.windows.formulas import Limits, Rule, Statistics
 from mlv.windows.pooled_tables import Stored
 from schemas.settings import Settings
 
-# Windows x resamples in one batch, which bounds memory.
+# Windows x draws in one batch, which bounds memory.
 _CELLS = 400_000
+
+# The versions of a study that limits are computed for: sets of its labs, or draws of the truth.
+Versions = Weights | Draws
 
 
 class Batch:
@@ -30,7 +35,7 @@ class Batch:
         self.form = FORMS[windows["form"][0]]
         self._design = design
         self._settings = settings
-        self._pooled: dict[Weights, Statistics] = {}
+        self._pooled: dict[Versions, Statistics] = {}
         rows = windows.select("window", "source").with_row_index("row")
         self.members = rows.join(
             design.members.rename({"window": "source"}), on="source", maintain_order="left_right"
@@ -38,8 +43,10 @@ class Batch:
 
     @property
     def bases(self) -> tuple[str, ...]:
-        others = ("satterthwaite", "percentile") if self.form.pools_recoveries else ()
-        return ("protocol", *others)
+        if not self.form.pools_recoveries:
+            return ("protocol",)
+        calibrated = ("calibrated",) if self._design.errors else ()
+        return ("protocol", "satterthwaite", "percentile", *calibrated)
 
     def column(self, name: str) -> Floats:
         return floats(self.windows[name])[:, None]
@@ -58,38 +65,37 @@ class Batch:
             sets.with_columns(**columns)[self.members["set"]],
         )
 
-    def pooled(self, weights: Weights) -> Statistics:
+    def pooled(self, weights: Versions) -> Statistics:
         """Reads the statistics of all labs from the pooled tables, and computes any others."""
         if weights not in self._pooled:
             is_stored = weights is every_lab
             self._pooled[weights] = (
-                self._stored("linear") if is_stored else Pooled(self.labs, weights)
+                self._stored("linear") if is_stored else _pool(self.labs, weights)
             )
         return self._pooled[weights]
 
     def _stored(self, scale: str) -> Stored:
         return Stored.of(self._design.stored[scale][self.windows["source"]])
 
-    def pooled_logs(self, weights: Weights) -> Pooled:
+    def pooled_logs(self, weights: Versions) -> Pooled:
         """Pools ln(recovery). Where a recovery has no logarithm, the mean and SDs are NaN."""
         logs = self._design.logarithms
-        pooled = Pooled(self.labs_with(mean=logs["mean"], sd=logs["sd"]), weights)
-        lacking = Pooled(self.labs_with(mean=logs["lacking"]), weights).mean > formulas.NO_SPREAD
+        pooled = _pool(self.labs_with(mean=logs["mean"], sd=logs["sd"]), weights)
+        labs = every_lab if isinstance(weights, Draws) else weights
+        lacking = Pooled(self.labs_with(mean=logs["lacking"]), labs).mean > formulas.NO_SPREAD
         for name in ("mean", "sb", "sw", "sd"):
-            getattr(pooled, name)[lacking] = np.nan
+            setattr(pooled, name, np.where(lacking, np.nan, getattr(pooled, name)))
         # A set's own sw is of the recoveries, and says nothing of their logarithms.
         pooled.sd_within_sets = np.full_like(pooled.mean, np.nan)
         return pooled
 
-    def limits(
-        self, basis: str, weights: Weights, alpha: Floats | None = None, *, coarse: bool = False
-    ) -> Limits:
-        """Computes the limits on a basis. `coarse` rounds each df, which speeds the bootstrap."""
+    def limits(self, basis: str, weights: Versions, alpha: Floats | None = None) -> Limits:
+        """Computes the limits on a basis."""
         rule = Rule(
             np.full((1, 1), formulas.PROTOCOL_ALPHA) if alpha is None else alpha,
             printed=self._settings.multipliers == "printed",
             satterthwaite=basis == "satterthwaite",
-            coarse_df=coarse,
+            coarse_df=isinstance(weights, Draws),
         )
         with np.errstate(all="ignore"):
             if basis == "percentile":
@@ -99,6 +105,9 @@ class Batch:
                 lower, upper = centre - error, centre + error
                 return Limits(lower, upper, lower, upper, centre, error)
             limits = self.form.formula(self.pooled(weights), rule)
+            if basis == "calibrated":
+                below, above = map(rule.rounded, self._calibrated_multipliers(rule.alpha))
+                return formulas.with_positive_mean(formulas.with_multipliers(limits, below, above))
             if self.form.pools_recoveries:
                 limits = formulas.with_positive_mean(limits)
                 if self._settings.negative_lower_limit == "log":
@@ -108,7 +117,20 @@ class Batch:
                     limits = formulas.with_log_remedy(limits, self.form.formula(logs, rule))
             return replace(limits, upper=np.fmax(limits.upper, self.column("third_of_compliance")))
 
-    def _percentiles(self, weights: Weights) -> Limits:
+    def _calibrated_multipliers(self, alpha: Floats) -> tuple[Floats, Floats]:
+        found = np.full((self.windows.height, 2), np.nan)
+        alphas = np.broadcast_to(alpha[:, 0], self.windows.height).tolist()
+        # Windows share a pool, whose tails are fitted once.
+        fitted: dict[tuple[int, float], list[float]] = {}
+        for row, (source, rate) in enumerate(zip(self.windows["source"], alphas, strict=True)):
+            if (errors := self._design.errors.get(source)) is not None:
+                key = id(errors), rate
+                if key not in fitted:
+                    fitted[key] = [tail.multiplier for tail in tails.both_tails(errors, rate)]
+                found[row] = fitted[key]
+        return found[:, :1], found[:, 1:]
+
+    def _percentiles(self, weights: Versions) -> Limits:
         recoveries = percentiles.Recoveries(
             self._design.values,
             integers(self.members["set"]),
@@ -119,7 +141,11 @@ class Batch:
         pooled = self.pooled(weights)
         tightest = np.array([percentiles.TIGHTEST[role] for role in self.windows["role"]], float)
         low, high = tightest[:, :1], tightest[:, 1:]
-        if weights is every_lab:
+        if isinstance(weights, Draws):
+            within = (1 - pooled.n_labs / pooled.n_results) * np.nan_to_num(pooled.sw**2)
+            reach = normal_quantiles(1 - percentiles.TAIL) * np.sqrt(pooled.sb**2 + within)
+            first, last = pooled.mean - reach, pooled.mean + reach
+        elif weights is every_lab:
             first, last = recoveries.observed()
         else:
             first = recoveries.weighted(weights, pooled.n_results, low, -1)
@@ -135,6 +161,10 @@ class Batch:
                 pooled.mean,
             )
         )
+
+
+def _pool(labs: Labs, versions: Versions) -> Pooled:
+    return Drawn(labs, versions) if isinstance(versions, Draws) else Pooled(labs, versions)
 
 
 def batches(design: Design, windows: pl.DataFrame, settings: Settings) -> Iterator[Batch]:

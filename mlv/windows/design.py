@@ -8,7 +8,7 @@ import polars as pl
 
 from mlv.catalogue import Catalogue, load_catalogue
 from mlv.stats.distributions import t_quantile
-from mlv.stats.grouped import integers, moments, rsd_pct
+from mlv.stats.grouped import Floats, integers, moments, rsd_pct
 from mlv.stats.mdl import CONFIDENCE
 from mlv.stats.scopes import per_matrix_and_medium
 from mlv.stats.tier import study_tier
@@ -29,7 +29,8 @@ class Design:
     whose results it is made from: itself, until `as_lent` points a final window elsewhere.
     `members` joins the two, for sets that have results. Its `slot` is the lab's place among the
     window's labs, in order of name. `value_lists` is too long to sort or filter with `sets`, whose
-    `listed_at` points into it. `stored` holds each window's statistics from the pooled tables.
+    `listed_at` points into it. `stored` holds each window's statistics from the pooled tables,
+    and `errors` the sorted pool of each window that can be calibrated.
     """
 
     windows: pl.DataFrame
@@ -38,6 +39,7 @@ class Design:
     value_lists: pl.Series
     tier: int
     stored: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    errors: Mapping[int, Floats] = field(default_factory=dict)
 
     def with_values(self, sets: pl.Series) -> pl.DataFrame:
         rows = self.sets[sets]

@@ -7,8 +7,10 @@ import polars as pl
 
 from mlv.catalogue import Catalogue
 from mlv.stats.grouped import Floats, floats, integers, to_series
-from mlv.stats.weights import Weights, leaving_one_out, resampling
-from mlv.windows.batches import Batch, batches
+from mlv.stats.true_values import FEWEST_LABS_TO_DRAW, Draws
+from mlv.stats.weights import Weights, leaving_one_out
+from mlv.windows.batches import Batch, Versions, batches
+from mlv.windows.calibrated import with_errors
 from mlv.windows.design import Design, design_windows
 from mlv.windows.failing import least_failing, least_passing, non_detect_fails
 from mlv.windows.final import final_choices
@@ -20,6 +22,7 @@ from schemas.settings import DEFAULT_SETTINGS, Settings
 _ID = ["window", "basis"]
 _INTERVAL = {"lcl": 0.025, "ucl": 0.975}
 _SIDES = ("lower", "upper")
+_LABS_TO_RELY_ON = 6
 
 
 def window_evidence(
@@ -37,17 +40,18 @@ def window_evidence(
     design = design_windows(
         qc_sets, calibrations, detection_limits, laboratories, settings, catalogue
     )
+    design = with_errors(design, settings)
     rows = windows.join(
         design.windows.select("window", *WINDOW_KEY), on=WINDOW_KEY, nulls_equal=True
     )
     left_out = leaving_one_out(design.most_labs)
-    bootstrap = resampling(settings.bootstrap_resamples, settings.bootstrap_seed)
+    draws = Draws(settings.bootstrap_resamples, settings.bootstrap_seed)
     without_labs, intervals = [], []
     for batch, bases in _work(design, final_choices(design.windows, windows, settings), settings):
         without_labs += _without_each_lab(batch, bases, left_out)
         intervals += [
             batch.windows.select("window", *_intervals(*sides), basis=pl.lit(basis))
-            for basis, sides in _variants(batch, bases, bootstrap, coarse=True).items()
+            for basis, sides in _variants(batch, bases, draws).items()
         ]
     without = pl.concat(without_labs)
     limits = rows.drop_nulls("upper").select(*_ID, "test", "metric", "lower", "upper")
@@ -57,9 +61,8 @@ def window_evidence(
         .join(_influence(limits, without), on=_ID, how="left")
         .join(pl.concat(intervals), on=_ID, how="left")
     )
-    return WINDOW_EVIDENCE.conform(
-        _with_published(rows.join(found, on=_ID, how="left"), published_limits(settings.method))
-    )
+    rows = _with_worth(rows.join(found, on=_ID, how="left"))
+    return WINDOW_EVIDENCE.conform(_with_published(rows, published_limits(settings.method)))
 
 
 def _work(
@@ -76,14 +79,14 @@ def _work(
 
 
 def _variants(
-    batch: Batch, bases: Sequence[str], weights: Weights, *, coarse: bool
+    batch: Batch, bases: Sequence[str], weights: Versions
 ) -> dict[str, tuple[Floats, Floats]]:
     """Computes each basis's lower and upper limits under these weights. Zero is `detected`."""
     exists = np.where(batch.pooled(weights).n_labs > 0, 0, np.nan)
     floor = np.where((batch.windows["metric"] == "recovery").to_numpy(), 0, -np.inf)[:, None]
 
     def sides(basis: str, alpha: Floats | None = None) -> tuple[Floats, Floats]:
-        limits = batch.limits(basis, weights, alpha, coarse=coarse)
+        limits = batch.limits(basis, weights, alpha)
         lower, upper = np.maximum(limits.lower, floor) + exists, limits.upper + exists
         return np.broadcast_to(lower, upper.shape), upper
 
@@ -114,7 +117,7 @@ def _without_each_lab(batch: Batch, bases: Sequence[str], left_out: Weights) -> 
             lower_without=to_series(lower[cell]),
             upper_without=to_series(upper[cell]),
         )
-        for basis, (lower, upper) in _variants(batch, bases, left_out, coarse=False).items()
+        for basis, (lower, upper) in _variants(batch, bases, left_out).items()
     ]
 
 
@@ -190,7 +193,7 @@ def _influence(limits: pl.DataFrame, without: pl.DataFrame) -> pl.DataFrame:
 
 
 def _intervals(lower: Floats, upper: Floats) -> list[pl.Series]:
-    """Computes percentile intervals over the resamples that gave a window, if at least half did."""
+    """Computes percentile intervals over the draws that gave a window, if at least half did."""
     n = np.isfinite(upper).sum(axis=1, keepdims=True)
     enough = np.where(2 * n >= upper.shape[1], 0, np.nan)
     last = np.maximum(n - 1, 0)
@@ -204,6 +207,38 @@ def _intervals(lower: Floats, upper: Floats) -> list[pl.Series]:
             value = below + (p * last - rank) * (above - below) + enough
             columns.append(to_series(value).alias(f"{name}_{end}"))
     return columns
+
+
+def _with_worth(rows: pl.DataFrame) -> pl.DataFrame:
+    """Says what each interval is worth, and stretches one that misses its own window's limit."""
+    n_labs, basis = pl.col("n_labs"), pl.coalesce("derived_from", "basis")
+    has_interval = pl.col("upper_ucl").is_not_null()
+    remarks = {
+        f"Under {FEWEST_LABS_TO_DRAW} labs give no interval: another lab could move this limit "
+        "anywhere.": n_labs.is_between(1, FEWEST_LABS_TO_DRAW - 1),
+        f"A rough guide. With under {_LABS_TO_RELY_ON} labs the interval is very wide, and holds "
+        "its 95% only if labs differ normally, which so few cannot show.": has_interval
+        & (n_labs < _LABS_TO_RELY_ON),
+        "It is for the percentiles of normal errors, rounded as the limits are.": has_interval
+        & (basis == "percentile"),
+        "It leaves out the error of the calibrated multipliers.": has_interval
+        & (basis == "calibrated"),
+    }
+    is_computed = pl.col("upper").is_not_null() & pl.col("override_reason").is_null()
+    sentences = (
+        pl.when(is_computed, holds).then(pl.lit(words)) for words, holds in remarks.items()
+    )
+    own = {"lower": pl.col("lower").fill_null(0), "upper": pl.col("upper")}
+    return rows.with_columns(
+        *(
+            pl.when(pl.col(f"{side}_{end}").is_not_null()).then(
+                furthest(f"{side}_{end}", own[side])
+            )
+            for side in _SIDES
+            for end, furthest in (("lcl", pl.min_horizontal), ("ucl", pl.max_horizontal))
+        ),
+        interval_note=pl.concat_str(sentences, separator=" ", ignore_nulls=True).replace("", None),
+    )
 
 
 def _with_published(rows: pl.DataFrame, published: pl.DataFrame) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from mlv.errors import StudyError
 from mlv.windows.borrowing import as_lent
 from mlv.windows.forms import FORMS
 from mlv.windows.formulas import PROTOCOL_ALPHA
+from mlv.windows.tails import LEAST_EXPECTED
 from schemas.criteria import WINDOW_KEY
 from schemas.settings import Settings
 
@@ -39,6 +40,8 @@ def final_choices(
         counted = pl.col("analyte").filter(is_counted).n_unique().over(FAMILY)
         overall = pl.lit(settings.simultaneous_failure_pct / 100)
         alpha = rate_for_each(overall, counted.clip(lower_bound=1)).gather("source")
+    if settings.basis == "calibrated":
+        chosen &= (pl.col("n_errors") * alpha / 2 >= LEAST_EXPECTED).fill_null(False)
     return as_lent(windows).with_columns(
         derived_from=pl.when(chosen).then(pl.lit(settings.basis)).otherwise(pl.lit("protocol")),
         alpha=alpha,

@@ -78,6 +78,11 @@ FORMS = {
 RECOVERY_FORMS = [name for name, form in FORMS.items() if form.pools_recoveries]
 
 SATTERTHWAITE_DF = "df = spread^4 / (A^2 / (m - 1) + B^2 / (results - m)), A and B its two terms"
+CALIBRATED_WORDING = (
+    "centre - multiplier_lower x spread to centre + multiplier x spread; spread = sc, as on the "
+    "protocol basis; the multipliers are from the two tails of n_errors standardised errors, "
+    "pooled over the test's analytes"
+)
 PERCENTILE_WORDING = (
     "the 1st and 99th percentiles (raw_lower, raw_upper), outward to multiples of 5, and no "
     "tighter than 70 to 130 (targets) or 40 to 130 (EIS); always 50 to 200 for NIS"

@@ -1,6 +1,6 @@
 """The formulas of EPA 821-B-98-003, section 9.3.
 
-They make the published windows, the windows without one lab and the bootstrap resamples alike.
+They make the published windows, the windows without one lab and their confidence intervals alike.
 """
 
 from collections.abc import Callable
@@ -53,6 +53,7 @@ class Limits:
     centre: Floats = field(default_factory=_nothing)
     spread: Floats = field(default_factory=_nothing)
     multiplier: Floats = field(default_factory=_nothing)
+    multiplier_lower: Floats = field(default_factory=_nothing)
     df: Floats = field(default_factory=_nothing)
     df_numerator: Floats = field(default_factory=_nothing)
     sb: Floats = field(default_factory=_nothing)
@@ -225,6 +226,22 @@ def with_positive_mean(limits: Limits) -> Limits:
     """Empties a window whose mean is not above zero, as it would accept a failed analysis."""
     usable = np.where(limits.centre > 0, 1, np.nan)
     return replace(limits, lower=limits.lower * usable, upper=limits.upper * usable)
+
+
+def with_multipliers(limits: Limits, below: Floats, above: Floats) -> Limits:
+    """Remakes a window as centre - below x spread to centre + above x spread."""
+    spread = np.where(np.isfinite(limits.upper), limits.spread, np.nan)
+    lower, upper = limits.centre - below * spread, limits.centre + above * spread
+    return replace(
+        limits,
+        lower=lower,
+        upper=upper,
+        raw_lower=lower,
+        raw_upper=upper,
+        multiplier=above,
+        multiplier_lower=below,
+        df=_nothing(),
+    )
 
 
 def with_log_remedy(limits: Limits, of_logs: Limits) -> Limits:

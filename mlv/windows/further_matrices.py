@@ -2,12 +2,15 @@
 
 import polars as pl
 
-from mlv.findings import findings, listed
+from mlv.findings import findings, gather, listed
 from mlv.stats.lab_recovery import recoveries_by_test
-from mlv.stats.scopes import IS_NON_DETECT, per_matrix
+from mlv.stats.scopes import IS_NON_DETECT, counted, per_matrix
 from mlv.windows.failing import least_failing, least_passing
 from mlv.windows.pairs import duplicate_pairs
 from schemas.criteria import FURTHER_MATRICES
+from schemas.vocabulary import MATRIX_SPIKES
+
+_KEY = list(FURTHER_MATRICES.key)
 
 
 def matrix_ipr_limits(windows: pl.DataFrame) -> pl.DataFrame:
@@ -15,61 +18,92 @@ def matrix_ipr_limits(windows: pl.DataFrame) -> pl.DataFrame:
 
 
 def further_matrices(measurements: pl.DataFrame, windows: pl.DataFrame) -> pl.DataFrame:
-    """Makes `Further_matrices` (protocol section 3.5.5.2). It is empty without a matrix IPR."""
+    """Makes `Further_matrices` (protocol section 3.5.5.2). It is empty without a matrix IPR.
+
+    Each spiked sample has a row for each analyte that it or the matrix IPR has.
+    """
     limits = matrix_ipr_limits(windows)
     if limits.is_empty():
         return FURTHER_MATRICES.empty()
-    key, place = list(FURTHER_MATRICES.key), ["matrix", "analyte"]
-    spikes = recoveries_by_test(measurements).filter(test="MS")
+    spikes = counted(measurements, *MATRIX_SPIKES).filter(role="target")
+    if windows["tier"].max() != 1:
+        # In a larger study, only a medium that one lab analysed alone is validated this way.
+        spikes = spikes.join(limits, on="medium", how="semi")
+    samples = per_matrix(spikes).select("matrix", "material", "lab", "medium").unique()
+    expected = samples.join(limits.select("medium", "analyte").unique(), on="medium")
+    recovery = pl.col("used_recovery_pct")
+    recoveries = _judged(spikes, limits, "recovery", recovery)
+    pairs = duplicate_pairs(recoveries_by_test(spikes)).drop_nulls("value")
+    precision = _judged(pairs, limits, "rpd", pl.col("value")).select(
+        *_KEY, rpd_pct="max_pct", rpd_upper="upper", precise="passes"
+    )
+    rows = (
+        pl.concat([expected.select(_KEY), recoveries.select(_KEY)])
+        .unique()
+        .join(recoveries, on=_KEY, how="left", nulls_equal=True)
+        .join(precision, on=_KEY, how="left", nulls_equal=True)
+    )
+    obstacles = {
+        "It has no result for this analyte.": pl.col("n_results").is_null(),
+        "A spike has no recovery: its background or amount is unknown.": pl.col("n_unknown") > 0,
+        "The matrix IPR gives no limit.": pl.col("upper").is_null(),
+        "It has no MS/MSD pair.": pl.col("rpd_pct").is_null(),
+        "The matrix IPR gives no limit on the RPD.": pl.col("rpd_upper").is_null(),
+    }
+    obstacle = pl.coalesce(pl.when(holds).then(pl.lit(why)) for why, holds in obstacles.items())
+    fails = ~(pl.col("passes") & pl.col("precise")).fill_null(True)
+    verdict = pl.when(fails).then(pl.lit("fail")).when(obstacle.is_null()).then(pl.lit("pass"))
+    return FURTHER_MATRICES.conform(
+        rows.with_columns(
+            pl.col("n_results", "n_non_detects").fill_null(0),
+            verdict=verdict.otherwise(pl.lit("not judged")),
+            reason=pl.when(~fails).then(obstacle),
+        )
+    )
 
-    def judged(rows: pl.DataFrame, metric: str, value: pl.Expr) -> pl.DataFrame:
-        lowest, highest = pl.col("min_pct"), pl.col("max_pct")
-        return (
-            per_matrix(rows)
-            .group_by(key)
-            .agg(
-                n_results=value.count(),
-                n_non_detects=IS_NON_DETECT.sum(),
-                min_pct=value.min(),
-                max_pct=value.max(),
-            )
-            .join(
-                limits.filter(metric=metric).select(*place, "test", "metric", "lower", "upper"),
-                on=place,
-            )
-            .with_columns(
-                passes=pl.when(pl.col("upper").is_not_null()).then(
-                    (pl.col("n_non_detects") == 0)
-                    & (lowest >= least_passing())
-                    & (highest < least_failing())
-                )
+
+def _judged(rows: pl.DataFrame, limits: pl.DataFrame, metric: str, value: pl.Expr) -> pl.DataFrame:
+    """Sets each sample's values against a window. `passes` is null where either is lacking."""
+    place = ["matrix", "analyte"]
+    of_metric = limits.filter(metric=metric).select(*place, "test", "metric", "lower", "upper")
+    inside = (pl.col("min_pct") >= least_passing()) & (pl.col("max_pct") < least_failing())
+    return (
+        per_matrix(rows)
+        .group_by(_KEY)
+        .agg(
+            n_results=value.count(),
+            n_non_detects=IS_NON_DETECT.sum(),
+            n_unknown=(value.is_null() & ~IS_NON_DETECT).sum(),
+            min_pct=value.min(),
+            max_pct=value.max(),
+        )
+        .join(of_metric, on=place, how="left")
+        .with_columns(
+            passes=pl.when(pl.col("upper").is_not_null()).then(
+                (pl.col("n_non_detects") == 0) & inside
             )
         )
-
-    pairs = duplicate_pairs(spikes).drop_nulls("value")
-    precision = judged(pairs, "rpd", pl.col("value")).select(
-        *key, rpd_pct="max_pct", rpd_upper="upper", precise="passes"
-    )
-    passes = pl.col("passes") & pl.col("precise")
-    verdict = pl.when(passes).then(pl.lit("pass")).when(~passes).then(pl.lit("fail"))
-    return FURTHER_MATRICES.conform(
-        judged(spikes, "recovery", pl.col("used_recovery_pct"))
-        .join(precision, on=key, how="left", nulls_equal=True)
-        .with_columns(verdict=verdict.otherwise(pl.lit("not judged")))
     )
 
 
 def review_further_matrices(table: pl.DataFrame) -> pl.DataFrame:
-    failed = table.filter(verdict="fail").group_by("lab", "matrix", "material").agg("analyte")
-    return findings(
-        failed,
-        "warning",
-        "further_matrix_fails",
-        pl.format(
-            "The MS/MSD of {} are outside the windows of the matrix IPR for {}.",
-            pl.coalesce("material", "matrix"),
-            listed(pl.col("analyte")),
-        ),
-        "The method is not validated for this matrix. Further_matrices has the figures.",
-        analyte=pl.when(pl.col("analyte").list.len() == 1).then(pl.col("analyte").list.first()),
+    def report(verdict: str, code: str, words: str) -> pl.DataFrame:
+        samples = table.filter(verdict=verdict).group_by("lab", "matrix", "material", "reason")
+        analyte = pl.col("analyte")
+        message = pl.format(words, pl.coalesce("material", "matrix"), listed(analyte))
+        return findings(
+            samples.agg(analyte),
+            "warning",
+            code,
+            pl.concat_str(message, "reason", separator=" ", ignore_nulls=True),
+            "The method is not validated for this matrix. Further_matrices has the figures.",
+            analyte=pl.when(analyte.list.len() == 1).then(analyte.list.first()),
+        )
+
+    outside = "The MS/MSD of {} are outside the windows of the matrix IPR for {}."
+    return gather(
+        [
+            report("fail", "further_matrix_fails", outside),
+            report("not judged", "further_matrix_not_judged", "{} cannot be judged for {}."),
+        ]
     )

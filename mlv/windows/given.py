@@ -49,6 +49,21 @@ def matching(override: Override, catalogue: Catalogue) -> pl.Expr:
     return match.fill_null(False)
 
 
+def compliance_levels(
+    units: pl.DataFrame, settings: Settings, catalogue: Catalogue
+) -> pl.DataFrame:
+    """Gives the `compliance_level` of each `medium` and `analyte` that has one, in its `unit`."""
+    found = [
+        (level.medium, analyte, _converted(level.level, level.unit, unit, "compliance_level"))
+        for level in settings.compliance_level
+        for analyte, unit in units.filter(
+            medium=level.medium, analyte=analyte_meant(level.analyte, catalogue)
+        )["analyte", "unit"].rows()
+    ]
+    schema = {"medium": pl.String(), "analyte": pl.String(), "compliance_level": pl.Float64()}
+    return pl.DataFrame(found, schema, orient="row")
+
+
 class _Known:
     """What the study's data and catalogue say about a name."""
 

@@ -89,10 +89,11 @@ def _reasons(finals: pl.DataFrame, mdls: pl.DataFrame) -> pl.DataFrame:
         separator=" ",
         ignore_nulls=True,
     )
-    is_repeat = pl.col("borrowed_from").is_not_null() & pl.col("override_reason").is_null()
     of_windows = (
-        finals.filter("needs_review", ~is_repeat)
+        finals.filter("needs_review")
         .sort(~pl.col("for_medium"), "test", "metric", "matrix")
+        # A matrix that has its medium's window has its reasons too.
+        .unique([*_ROW, "test", "metric", "review_reasons"], keep="first", maintain_order=True)
         .select(*_ROW, "review_reasons", limit=limit)
     )
     # Where blanks set their own limit, no window speaks for the ML.

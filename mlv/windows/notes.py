@@ -3,7 +3,13 @@
 import polars as pl
 
 from mlv.findings import shown
-from mlv.windows.forms import FORMS, PERCENTILE_WORDING, SATTERTHWAITE_DF
+from mlv.windows.forms import (
+    CALIBRATED_WORDING,
+    FORMS,
+    PERCENTILE_WORDING,
+    RECOVERY_FORMS,
+    SATTERTHWAITE_DF,
+)
 from mlv.windows.formulas import MAX_CALIBRATION_RSD_PCT, NO_SPREAD
 from mlv.windows.percentiles import TAIL
 from schemas.criteria import DETECTED
@@ -67,6 +73,8 @@ def _formula() -> pl.Expr:
     return (
         pl.when(_BASIS == "percentile")
         .then(pl.lit(PERCENTILE_WORDING))
+        .when(_BASIS == "calibrated")
+        .then(pl.lit(CALIBRATED_WORDING))
         .when(_BASIS == "satterthwaite")
         .then(general.str.replace("df = .*", SATTERTHWAITE_DF))
         .when(n_labs=1)
@@ -89,7 +97,9 @@ def _note(settings: Settings) -> pl.Expr:
         ),
         (
             is_final & _BASIS.ne(settings.basis) & (pl.col("form") != "by_hand"),
-            pl.lit(f"There is no {settings.basis} window, so the protocol's serves."),
+            pl.when(pl.col("form").is_in(RECOVERY_FORMS) & pl.lit(settings.basis == "calibrated"))
+            .then(pl.lit("There is too little data to calibrate it, so the protocol's serves."))
+            .otherwise(pl.lit(f"There is no {settings.basis} window, so the protocol's serves.")),
         ),
         (
             is_final & pl.lit(settings.simultaneous_failure_pct is not None),

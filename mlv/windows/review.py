@@ -6,6 +6,7 @@ from mlv.catalogue import Catalogue
 from mlv.findings import finding, findings, gather, listed, shown, warning_if
 from mlv.stats.tier import LABS_FOR_TIER, study_tier
 from mlv.windows.adoption_review import review_adoption
+from mlv.windows.basis_review import review_basis
 from mlv.windows.given import analyte_meant, matching
 from mlv.windows.notes import NO_WINDOW, no_window_code
 from schemas.criteria import DETECTED, WINDOW_KEY
@@ -27,6 +28,7 @@ def review_windows(
     return gather(
         [
             review_adoption(final, detection_limits),
+            review_basis(final, qc_sets, settings),
             _too_few_labs(final, study_tier(laboratories, settings)),
             _without_limits(table),
             _log_impossible(final, settings),

@@ -88,7 +88,7 @@ class CriteriaSettings(Section):
     multipliers: Literal["exact", "printed"] = Field(
         "exact", description="`printed` rounds them to one decimal, as the protocol prints them"
     )
-    basis: Literal["protocol", "satterthwaite", "percentile"] = Field(
+    basis: Literal["protocol", "satterthwaite", "percentile", "calibrated"] = Field(
         "protocol", description="The basis of the final windows. `protocol` fills its gaps"
     )
     ipr_opr: Literal["auto", "pooled", "separate"] = Field(
@@ -113,9 +113,13 @@ class CriteriaSettings(Section):
         "test with this chance, in percent",
     )
     bootstrap_resamples: int = Field(
-        500, ge=100, le=20_000, strict=True, description="Resamples behind each bootstrap interval"
+        500,
+        ge=100,
+        le=20_000,
+        strict=True,
+        description="Draws behind each interval of Window_evidence",
     )
-    bootstrap_seed: int = Field(1633, ge=0, strict=True, description="The seed of the resampling")
+    bootstrap_seed: int = Field(1633, ge=0, strict=True, description="The seed of those draws")
     override: tuple[Override, ...] = Field(
         (), description="Final limits set by judgement. Where several match, the last one holds"
     )
@@ -130,8 +134,8 @@ class CriteriaSettings(Section):
     def _criteria_agree(self) -> Self:
         if self.simultaneous_failure_pct is not None and self.basis == "percentile":
             raise ValueError(
-                "`simultaneous_failure_pct` needs the `protocol` or `satterthwaite` basis: "
-                "percentiles cannot reach beyond the results that were seen."
+                "`simultaneous_failure_pct` needs the `protocol`, `satterthwaite` or `calibrated` "
+                "basis: percentiles cannot reach beyond the results that were seen."
             )
         _refuse_repeats("compliance_level", ((c.analyte, c.medium) for c in self.compliance_level))
         _refuse_repeats(

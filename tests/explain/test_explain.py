@@ -16,6 +16,7 @@ from tests.explain.arithmetic import audit, audit_each_kind
 from tests.explain.studies import inputs
 from tests.frames import measurements, rows
 from tests.releases import computed, release_of
+from tests.windows.studies import by_lab, drawn
 
 RESULT_TABLES = [s.table.name for s in STEPS if s.table not in (*INPUT_TABLES, ANALYTES, MATRICES)]
 
@@ -65,6 +66,25 @@ def test_windows_add_up_under_other_settings(tmp_path, labs, settings):
         (logged, *_) = audit_each_kind(release, "Acceptance_windows", scale="log")
         assert audit_each_kind(release, "Pooled_QC_results", scale="log")
         assert equation(logged, "lower").formula.startswith("exp(")
+
+
+def test_a_calibrated_window_and_its_row_of_method_criteria_add_up(tmp_path):
+    settings = Settings(name="Trial", basis="calibrated", simultaneous_failure_pct=5.0)
+    data = measurements(
+        *(by_lab("OPR", drawn(6, 6, seed), analyte=f"A{seed}") for seed in range(7)),
+        by_lab("OPR", drawn(1, 2), analyte="A0", matrix="DW"),
+    )
+    release = release_of(tmp_path, computed(settings, Measurements=data), settings=settings)
+    window = one(release, "Acceptance_windows", "A0", matrix="DW", basis="final")
+    assert "(254 + 1)" in equation(window, "multiplier_lower").numbers
+    assert equation(window, "lower").formula == "centre - multiplier_lower × spread"
+    audit_each_kind(release, "Window_evidence")
+    row = one(release, "Method_criteria", "A0")
+    stored = release.read("Method_criteria").filter(analyte="A0")
+    assert [(found.name, found.value) for found in row.equations] == [
+        (name, stored[name].item()) for name in ("opr_lower", "opr_upper")
+    ]
+    assert sum(map(int, column(row.sources, "n"))) == 38
 
 
 def test_limits_from_study_toml_are_shown_as_such(tmp_path):

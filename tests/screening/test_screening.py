@@ -164,8 +164,9 @@ def test_published_precision_through_a_whole_run(mlv, shared, tmp_path):
 
 
 def owed(*groups, **settings):
-    study = Study(*groups, **settings)
-    table = completeness(study.sets, study.mdl, study.labs, study.settings)
+    n_labs = len({row["lab"] for group in groups for row in group})
+    study = Study(*groups, **{"calibrations": curves(*[(5, 6)] * n_labs)} | settings)
+    table = completeness(study.sets, study.mdl, study.labs, study.calibrations, study.settings)
     assert review_completeness(table).is_empty() == table["complete"].all()
     return {(lab, name): n for lab, name, n in table["lab", "requirement", "n_owed"].rows() if n}
 
@@ -178,6 +179,8 @@ def basics(n_labs):
 def test_completeness_at_tiers_2_and_3():
     pairs = by_lab("MS", drawn(3, 2), matrix="WW", material="WW1")
     assert owed(*basics(3), pairs) == {}
+    short = owed(*basics(3), pairs, calibrations=curves((5, 6), (1, 0)))
+    assert short == {("L01", "calibration"): 1, ("L02", "calibration"): 1}
     assert owed(*basics(3), pairs, tier=3) == {(None, "labs"): 6, (None, "matrix_types"): 8}
     assert owed(*basics(3), pairs[:-1]) == {("L02", "ms_msd"): 1}
     drinking = by_lab("MS", drawn(3, 2), matrix="DW", material="one system")
@@ -194,22 +197,25 @@ def test_completeness_at_tier_1():
     assert owed(*basics(1), first, further) == {("L00", "ms_msd"): 1}
 
 
-def test_a_lab_is_named_only_where_its_flags_exceed_chance():
-    # In 2 x 450 screens of nine labs, chance flags each lab once.
-    def screens(lab, n_flags):
-        mandel = [(lab, name, "ok") for name in ("mandel_h", "mandel_k")] * 450
-        return mandel + [(lab, "grubbs", "outlier")] * n_flags
+def named_labs(values):
+    """`values` has a layer for each analyte, and in it a row for each lab."""
+    study = Study(*(by_lab("IPR", labs, analyte=f"A{k}") for k, labs in enumerate(values)))
+    table = flags(study)
+    return table, review_outliers(table).filter(code="lab_flagged")["lab"].to_list()
 
-    counts = {f"L{k}": k for k in range(9)}
-    table = pl.DataFrame(
-        [row for lab, n in counts.items() for row in screens(lab, n)],
-        ["lab", "statistic", "verdict"],
-        orient="row",
-    ).with_columns(
-        test=pl.lit("OPR"), n_labs=9, analyte=pl.lit("PFOA"), value=pl.int_range(pl.len())
-    )
-    # The medium repeats each screen of its only matrix.
-    found = review_outliers(pl.concat([table, table]))
-    beyond = [lab for lab, n in counts.items() if stats.poisson.sf(n - 1, 1) < 0.05 / 9]
-    assert sorted(found["lab"]) == beyond == ["L5", "L6", "L7", "L8"]
-    assert "Chance would give about 1 in all" in found["message"][0]
+
+def test_one_straggler_repeated_over_analytes_names_no_lab():
+    # Each lab has one bias for all analytes, and L08's is just short of Grubbs' 1% value.
+    means = np.r_[np.linspace(-7, 7, 8), 25.5]
+    values = 100 + means[:, None] + np.array([drawn(9, 4, k, 0, 0, 2) for k in range(40)])
+    table, named = named_labs(values)
+    n_flags = table.filter(statistic="grubbs", verdict="outlier").height
+    assert stats.poisson.sf(n_flags - 1, 80 * 0.01 / 9) < 0.05 / 9, "the count alone would name it"
+    assert named == []
+
+
+def test_a_lab_that_is_biased_throughout_is_named():
+    values = np.array([drawn(9, 4, seed) for seed in range(40)])
+    assert named_labs(values)[1] == []
+    values[:, 3] += 20
+    assert named_labs(values)[1] == ["L03"]

@@ -1,4 +1,4 @@
-"""The evidence, against plain recomputation of each window without a lab or from a resample."""
+"""The evidence, against plain recomputation of each window without a lab, and exact intervals."""
 
 import csv
 
@@ -11,7 +11,6 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 from scipy import stats
 
-from mlv.stats.weights import resampling
 from mlv.windows.percentiles import Recoveries, outward
 from mlv.windows.published import published_limits
 from mlv.windows.sorted_values import SortedValues
@@ -58,17 +57,28 @@ def test_failures_and_influence(study, basis):
     assert (found["lower_shift"], found["upper_shift"]) == approx(shifts[furthest])
 
 
-@pytest.mark.parametrize(
-    ("basis", "tolerance"), [("protocol", 1e-12), ("satterthwaite", 2e-3), ("percentile", 1e-12)]
-)
-def test_bootstrap(study, basis, tolerance):
-    counts = resampling(100, 1633)(6).T.astype(int)
-    assert (counts.sum(axis=1) == 6).all() and len(np.unique(counts, axis=0)) > 50
-    windows = [plain_window([LABS[k] for k in np.repeat(range(6), n)], basis) for n in counts]
-    expected = np.percentile(windows, [2.5, 97.5], axis=0).T.ravel()
-    found = study.evidence_for("OPR", basis=basis)
-    ends = [found[f"{side}_{end}"] for side in ("lower", "upper") for end in ("lcl", "ucl")]
-    assert ends == approx(expected, rel=tolerance)
+def test_the_interval_of_a_limit_on_precision_is_that_of_chi_square():
+    study = Study(calibrations=curves(*[(5, 6)] * 6), bootstrap_resamples=4000)
+    found = study.evidence_for("ICAL", "rsd")
+    factors = np.sqrt(24 / stats.chi2.ppf([0.975, 0.025], 24))
+    assert [found["upper_lcl"], found["upper_ucl"]] == approx(found["upper"] * factors, rel=2e-3)
+    assert found["interval_note"] is None
+
+
+def test_the_interval_of_a_limit_on_single_results_is_that_of_noncentral_t():
+    values = drawn(7, 1)
+    found = Study(by_lab("LLOPR", values), bootstrap_resamples=20_000).evidence_for("LLOPR")
+    k = stats.t.ppf(0.975, 14) * np.sqrt(1 + 1 / 7)
+    reach = stats.nct.ppf([0.025, 0.975], 6, k * np.sqrt(7)) / np.sqrt(7) * values.std(ddof=1)
+    assert np.array([found["upper_lcl"], found["upper_ucl"]]) - values.mean() == approx(reach, 0.02)
+    assert values.mean() - np.array([found["lower_ucl"], found["lower_lcl"]]) == approx(reach, 0.02)
+
+
+def test_few_labs_are_told_what_their_intervals_are_worth():
+    few, two = (Study(by_lab("OPR", LABS[:m])).evidence_for("OPR") for m in (5, 2))
+    assert few["upper_lcl"] < few["upper"] < few["upper_ucl"]
+    assert few["interval_note"].startswith("A rough guide")
+    assert two["upper_ucl"] is None and "no interval" in two["interval_note"]
 
 
 @given(st.integers(0, 10_000), st.integers(1, 120), st.sampled_from([40, 100, 150]))
@@ -83,7 +93,11 @@ def test_weighted_percentiles_equal_those_of_the_repeated_values(seed, longest, 
         slot=np.arange(4),
         n_labs=np.array([4]),
     )
-    weights = resampling(20, seed)
+    counts = generator.multinomial(4, [0.25] * 4, 20).T.astype(float)
+
+    def weights(n_labs):
+        return counts
+
     repeated = [[labs[k] for k in np.repeat(range(4), n)] for n in weights(4).T.astype(int)]
     expected = np.array([plain_window(sample, "percentile") for sample in repeated])
     for side, tightest, limits in ((-1, 70.0, expected[:, 0]), (1, 130.0, expected[:, 1])):

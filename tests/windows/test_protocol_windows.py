@@ -190,7 +190,7 @@ def test_tier_1_judges_further_matrices_by_the_matrix_ipr():
         "sludge": "fail",
         "well": "not judged",
     }
-    assert sorted(review_further_matrices(judged)["matrix"]) == ["BS", "WW"]
+    assert sorted(review_further_matrices(judged)["matrix"]) == ["BS", "GW", "WW"]
 
 
 def test_fewer_labs_than_the_tier_asks():

@@ -15,7 +15,7 @@ from mlv.windows.further_matrices import further_matrices, review_further_matric
 from mlv.windows.method_criteria import method_criteria
 from mlv.windows.notes import NO_WINDOW
 from mlv.windows.simultaneous import simultaneous_failure
-from schemas import criteria, screening
+from schemas import checks, criteria, screening
 from schemas.method_criteria import METHOD_CRITERIA
 from schemas.vocabulary import SAMPLE_TYPES
 from tests.windows.studies import Study, curves
@@ -72,12 +72,14 @@ def test_scraps(seed):
         criteria.WINDOW_EVIDENCE: study.evidence,
         criteria.SIMULTANEOUS_FAILURE: simultaneous_failure(windows, study.evidence),
         criteria.FURTHER_MATRICES: further_matrices(data, windows),
-        criteria.CHECK_RESULTS: check_qc(data, Standard("Itself", windows), retention=True),
+        checks.CHECK_RESULTS: check_qc(data, Standard("Itself", windows), retention=True),
         screening.PRECISION_RESULTS: interlab_precision(replicates),
         screening.OUTLIER_FLAGS: outlier_flags(
             recovery_by_lab(data), replicates, study.calibrations
         ),
-        screening.COMPLETENESS: completeness(study.sets, study.mdl, study.labs, study.settings),
+        screening.COMPLETENESS: completeness(
+            study.sets, study.mdl, study.labs, study.calibrations, study.settings
+        ),
     }
     for table, frame in tables.items():
         table.pandera.validate(frame)

@@ -21,6 +21,7 @@ _BASES = {
     "protocol": "the formulas of EPA 821-B-98-003, section 9.3",
     "satterthwaite": "the protocol's formulas with Satterthwaite's degrees of freedom",
     "percentile": "the 1st and 99th percentiles of the observed recoveries",
+    "calibrated": "the protocol's means and SDs, with multipliers from the study's own errors",
 }
 _COUNTS = ("n_judged", "n_failing")
 _WHAT = pl.format("{} {}", "test", pl.col("metric").replace(METRIC_NAMES))

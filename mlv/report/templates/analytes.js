@@ -12,7 +12,7 @@ const BY_LAB = {
 const RECOVERY = ["Recovery_lab_results", "Mean recovery and range", "mean_pct", "min_pct", "max_pct"];
 const CENTRES = { ICAL: "pooled_rsd_pct", MDL: "pooled_mdl", REPLICATE: "mean" };
 const UNSHOWN = ["analyte", "role", "matrix", "medium", "test"];
-const BASES = ["protocol", "satterthwaite", "percentile", "final"];
+const BASES = ["protocol", "satterthwaite", "percentile", "calibrated", "final"];
 const WINDOW_COLUMNS = [
   ["metric", "Metric"], ["basis", "Basis"], ["centre", "Centre", "number"],
   ["spread", "Spread", "number"], ["multiplier", "Multiplier", "number"], ["df", "df", "number"],

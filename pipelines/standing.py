@@ -1,0 +1,49 @@
+"""The last lines of a run: whether the study is complete, and whether its limits are ready."""
+
+from pathlib import Path
+
+import polars as pl
+
+from mlv.release import Release
+from pipelines.terminal import say
+from schemas.method_criteria import METHOD_CRITERIA
+from schemas.screening import COMPLETENESS
+
+_NAMES_SHOWN = 5
+
+
+def show_standing(release: Release, latest: Path) -> None:
+    criteria = release.read(METHOD_CRITERIA)
+    if criteria.is_empty():
+        return
+    say()
+    for is_good, words in (_completeness(release.read(COMPLETENESS)), _readiness(criteria)):
+        say(words, "bold green" if is_good else "bold yellow")
+    files = sorted(latest.glob(f"**/{METHOD_CRITERIA.name}*.csv"))
+    say(f"The limits for the method are in {files[0] if files else METHOD_CRITERIA.name}")
+
+
+def _completeness(requirements: pl.DataFrame) -> tuple[bool, str]:
+    if requirements.is_empty():
+        return False, "The study is not complete: it has no IPR, MDL or matrix spike results."
+    tier, n_owed = requirements["tier"][0], (~requirements["complete"]).sum()
+    if not n_owed:
+        return True, f"The study is complete for tier {tier}."
+    return False, (
+        f"The study is not complete for tier {tier}: {n_owed:,} of {requirements.height:,} "
+        "requirements are not met. Completeness lists them."
+    )
+
+
+def _readiness(criteria: pl.DataFrame) -> tuple[bool, str]:
+    names = criteria.filter("needs_review")["analyte"].unique().sort()
+    if names.is_empty():
+        return True, "Its limits are ready to adopt: none needs review."
+    some = ", ".join(names.head(_NAMES_SHOWN)) + (
+        " and others" if len(names) > _NAMES_SHOWN else ""
+    )
+    return False, (
+        f"Its limits are not ready to adopt: those of {len(names):,} of "
+        f"{criteria['analyte'].n_unique():,} analytes need review ({some}). The column "
+        "review_reasons says why."
+    )
