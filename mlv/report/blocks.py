@@ -99,6 +99,10 @@ class Status:
     headline: str
     detail: str
 
+    @property
+    def sentences(self) -> str:
+        return f"{self.headline}. {self.detail}"
+
 
 @dataclass(frozen=True)
 class Cover:

@@ -13,7 +13,7 @@ from pathlib import Path
 import polars as pl
 
 from mlv.atomic import atomically
-from mlv.report import HTML_FILE, overview
+from mlv.report import HTML_FILE, limits, overview
 from mlv.report.contents import Contents
 from mlv.report.figures.style import CONFIG, lab_colour, lab_shape
 from mlv.report.figures.windows import in_order_of_analysis
@@ -23,6 +23,7 @@ from mlv.report.tables import StudyTables, widest_scope
 from mlv.report.text import METRIC_NAMES, TEST_NAMES, lab_file_names, visible
 from mlv.report.typesetting import TEMPLATES
 from schemas.calibration_fits import ICAL_FITS
+from schemas.method_criteria import METHOD_CRITERIA
 from schemas.qc_tests import charted_in
 from schemas.registry import TABLES
 from schemas.screening import OUTLIER_FLAGS
@@ -61,6 +62,8 @@ def write_html(contents: Contents, scratch: Path) -> None:
         **contents.labels,
         statuses=overview.statuses(tables),
         facts=overview.facts(tables),
+        limits=list(limits.limit_grids(tables)),
+        reviews=limits.review_grids(tables),
         owed=overview.owed(tables),
         summary=overview.summary(tables),
         concerns=overview.concerns(contents),
@@ -118,8 +121,9 @@ def _about(tables: StudyTables, listed: list[dict[str, object]]) -> dict[str, ob
 
 
 def _listed_tables(contents: Contents) -> Iterator[tuple[dict[str, object], pl.DataFrame]]:
-    for name, n_rows in contents.release.manifest.row_counts.items():
-        table = TABLES[name]
+    counts = contents.release.manifest.row_counts
+    for name in sorted(counts, key=lambda name: name != METHOD_CRITERIA.name):
+        table, n_rows = TABLES[name], counts[name]
         if table.csv == "none" or not n_rows:
             continue
         rows, note = bounded_rows(contents.tables, table)

@@ -6,6 +6,7 @@ import polars as pl
 
 from mlv.report.blocks import Grid, Status, grid
 from mlv.report.contents import Contents
+from mlv.report.limits import readiness
 from mlv.report.tables import StudyTables
 from mlv.report.text import (
     TEST_NAMES,
@@ -58,7 +59,8 @@ class Concern:
 
 
 def statuses(tables: StudyTables) -> list[Status]:
-    return [completeness(tables)]
+    """Says whether the study is complete, and then whether its limits are ready to adopt."""
+    return [completeness(tables), readiness(tables)]
 
 
 def completeness(tables: StudyTables) -> Status:

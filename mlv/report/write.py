@@ -15,6 +15,7 @@ from mlv.report.feedback import write_feedback
 from mlv.report.figures import store
 from mlv.report.html import write_html
 from mlv.report.narrative import Section, read_narrative
+from mlv.report.overview import statuses
 from mlv.report.pdf import write_pdf
 from mlv.report.sections.calculations import example_calculations
 from mlv.report.sections.document import report_document, separate_forms
@@ -61,8 +62,9 @@ def write_report(
             (folder / "narrative").mkdir(exist_ok=True)
             (folder / "narrative" / f"{key}.md").write_bytes(part.text.encode())
     examples = example_calculations(contents)
+    verdicts = [status.sentences for status in statuses(tables)]
     jobs: list[Callable[[], None]] = [
-        partial(write_workbook, release, folder / WORKBOOK_FILE),
+        partial(write_workbook, release, folder / WORKBOOK_FILE, verdicts),
         partial(write_html, contents, study.scratch),
         partial(write_feedback, contents),
     ]

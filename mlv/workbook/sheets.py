@@ -16,6 +16,8 @@ from mlv.release.csv_tables import SIMULATED_NOTICE, in_method_order
 from mlv.release.tables import release_catalogue, release_tables
 from mlv.workbook.archive import save_dated
 from mlv.workbook.cells import MAX_CELL_LENGTH, column_format, column_width, fit_column, fit_text
+from mlv.workbook.limits import limits_layout
+from schemas.method_criteria import METHOD_CRITERIA
 from schemas.table import Table
 
 MAX_DATA_ROWS = 1_048_575
@@ -38,22 +40,31 @@ class _Entry:
     rows: pl.DataFrame | None = None
 
 
-def write_workbook(release: Release, path: Path) -> None:
+def write_workbook(release: Release, path: Path, verdicts: Sequence[str] = ()) -> None:
     """Writes the release's result tables at full precision, with a contents sheet.
 
-    A table too long for one sheet continues on the next, and a text too long for a cell is cut and
-    marked. The contents say so in both cases.
+    The method's limits come first, and the contents open with `verdicts`, which are sentences on
+    the whole study. A table too long for one sheet continues on the next, and a text too long for
+    a cell is cut and marked. The contents say so in both cases.
     """
     entries = list(_entries(release))
     sheets = [
-        _contents_sheet(release, entries),
-        *(_table_sheet(e.name, e.rows, e.table) for e in entries if e.name and e.rows is not None),
+        _contents_sheet(release, entries, verdicts),
+        *(
+            _table_sheet(release, entry.name, entry.rows, entry.table)
+            for entry in entries
+            if entry.name and entry.rows is not None
+        ),
         _columns_sheet(list(dict.fromkeys(entry.table for entry in entries if entry.name))),
     ]
     heading = Format().set_bold().set_background_color("#DDE6EE").set_border_bottom("thin")
     options: dict[str, Any] = defaultdict(dict)
     for name, _, layout in sheets:
-        for option, value in {"header_format": heading, **layout}.items():
+        for option, value in {
+            "header_format": heading,
+            "page_setup": _page_setup(release),
+            **layout,
+        }.items():
             options[option][name] = value
     book = io.BytesIO()
     write_worksheets([(name, rows) for name, rows, _ in sheets], book, **options)
@@ -63,7 +74,7 @@ def write_workbook(release: Release, path: Path) -> None:
 def _entries(release: Release) -> Iterator[_Entry]:
     order = release_catalogue(release).order
     taken = {_CONTENTS.casefold(), _COLUMNS.casefold()}
-    tables = release_tables(release).values()
+    tables = sorted(release_tables(release).values(), key=lambda t: t.name != METHOD_CRITERIA.name)
     counts = release.manifest.row_counts
     shown = [table for table in tables if table.csv != "none" and counts[table.name]]
     for table in shown:
@@ -97,7 +108,7 @@ def _free_name(wanted: str, taken: set[str]) -> str:
     return name
 
 
-def _contents_sheet(release: Release, entries: Sequence[_Entry]) -> _Sheet:
+def _contents_sheet(release: Release, entries: Sequence[_Entry], verdicts: Sequence[str]) -> _Sheet:
     manifest = release.manifest
     warning = Format().set_bold().set_font_color("#B00020")
     made = f"Release {manifest.release}, made by mlv {manifest.software_version}."
@@ -106,35 +117,39 @@ def _contents_sheet(release: Release, entries: Sequence[_Entry]) -> _Sheet:
         (fit_text(manifest.study), Format().set_bold().set_font_size(14).set_quote_prefix()),
         *([(SIMULATED_NOTICE, warning)] if manifest.simulated else []),
         *([(skipped, warning)] if manifest.skipped_rows else []),
+        *((fit_text(verdict), Format().set_bold()) for verdict in verdicts),
         (f"{made} Numbers are not rounded. An empty cell has no value.", Format()),
     ]
     prose = {"Content": 60, "Formula": 70, "Source": 40, "Note": 36}
-    widths = {"Table": 32, "Sheet": 32, "Rows": 11, **prose}
+    # The library takes a link's text from another column, which a width of 0 hides.
+    widths = {"Table": 32, "Rows": 11, **prose, "Name": 0}
     lines: list[tuple[Any, ...]] = [
         (
-            entry.name or entry.table.name,
-            entry.name and f"internal:'{entry.name}'!A1",
+            f"internal:'{entry.name}'!A1" if entry.name else entry.table.name,
             entry.n_rows,
             *(entry.table.description, entry.table.formula, entry.table.citation, entry.note),
+            entry.name or entry.table.name,
         )
         for entry in entries
     ]
     about_columns = "The meaning and unit of every column."
-    lines.append((_COLUMNS, f"internal:{_COLUMNS}!A1", None, about_columns, "", "", ""))
+    lines.append((f"internal:{_COLUMNS}!A1", None, about_columns, "", "", "", _COLUMNS))
     formats = dict.fromkeys(widths, Format().set_text_wrap().set_align("top"))
-    formats["Sheet"] = Format().set_font_color("#0B5CAD").set_underline().set_align("top")
+    formats["Table"] = Format().set_font_color("#0B5CAD").set_underline().set_align("top")
+    formats["Name"] = Format().set_align("top")
     formats["Rows"] = Format().set_num_format("#,##0").set_align("top").set_align("center")
     top = len(notices) + 1
     layout = {
-        "merge_ranges": [(row, 0, row, 6, *notice) for row, notice in enumerate(notices)],
+        "merge_ranges": [(row, 0, row, 5, *notice) for row, notice in enumerate(notices)],
         "header_row": top,
         "freeze_panes": {"row": top + 1},
-        "url_columns": {"Sheet": "Table"},
+        "url_columns": {"Table": "Name"},
         "column_widths": widths,
         "column_formats": formats,
+        "page_setup": {**_page_setup(release), "fit_to_pages": (1, 0), "repeat_rows": top},
         # The library writes the last row twice if it is given a height.
         "row_heights": {
-            row: _row_height(line[3:], list(prose.values()))
+            row: _row_height(line[2:-1], list(prose.values()))
             for row, line in enumerate(lines[:-1], start=top + 1)
         },
     }
@@ -148,7 +163,15 @@ def _row_height(texts: Sequence[str], widths: Sequence[int]) -> int:
     return _LINE_HEIGHT * n_lines + 3
 
 
-def _table_sheet(name: str, rows: pl.DataFrame, table: Table) -> _Sheet:
+def _page_setup(release: Release) -> dict[str, Any]:
+    """Has every printed page name its sheet and release, and repeat the headings."""
+    manifest = release.manifest
+    header = f"&L&A&R{SIMULATED_NOTICE if manifest.simulated else ''}"
+    footer = f"&LRelease {manifest.release}&RPage &P of &N"
+    return {"landscape": True, "repeat_rows": 0, "header": header, "footer": footer}
+
+
+def _table_sheet(release: Release, name: str, rows: pl.DataFrame, table: Table) -> _Sheet:
     names_row = "analyte" in table.key and rows.columns.index("analyte") < 4
     layout = {
         "autofilter": True,
@@ -156,6 +179,9 @@ def _table_sheet(name: str, rows: pl.DataFrame, table: Table) -> _Sheet:
         "column_widths": [column_width(column) for column in rows],
         "column_formats": [column_format(column) for column in rows],
     }
+    if table.name == METHOD_CRITERIA.name:
+        layout |= limits_layout(rows, table, release.manifest.settings["significant_figures"])
+        layout["page_setup"] = {**_page_setup(release), "fit_to_pages": (1, 0)}
     return name, rows, layout
 
 

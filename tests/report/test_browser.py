@@ -54,7 +54,9 @@ def column(page, name):
 
 def test_it_opens_on_completeness_the_summary_and_what_needs_attention(page):
     expect(page.locator("h1")).to_have_text(hostile.HOSTILE_STUDY)
-    expect(page.locator("#view-overview .status")).to_contain_text("omplete for tier 2")
+    statuses = page.locator("#view-overview .status")
+    expect(statuses).to_contain_text(["omplete for tier 2", "Limits not ready to adopt"])
+    expect(page.locator("table").first.get_by_role("cell", name="PFOA")).to_be_visible()
     expect(page.get_by_role("cell", name="pooled MDL")).to_be_visible()
     expect(page.get_by_role("link", name="7 written sections missing")).to_be_visible()
 

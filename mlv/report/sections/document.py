@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from mlv.report import overview
+from mlv.report import limits, overview
 from mlv.report.blocks import Block, Cover, Document, Grid, Heading, Markdown, Paragraph, Picture
 from mlv.report.contents import Contents
 from mlv.report.narrative import MISSING_NOTICE
@@ -73,6 +73,10 @@ def _blocks(
     contents: Contents, examples: Iterable[Block], bound_in: Sequence[Form] | None
 ) -> Iterator[Block]:
     tables = contents.tables
+    if printed := list(limits.limit_grids(tables)):
+        yield Heading("Limits for the method", 0, new_page=True)
+        yield Paragraph(" ".join(each.sentences for each in overview.statuses(tables)))
+        yield from (*printed, *limits.review_grids(tables))
     yield Heading("Summary", 0, new_page=True)
     yield from overview.summary(tables)
     yield from overview.owed(tables)

@@ -34,7 +34,7 @@ function sortButton(column, state) {
 }
 
 async function showTables(state) {
-  const table = tables.get(state.table) ?? tables.get("Summary") ?? study.tables[0];
+  const table = tables.get(state.table) ?? study.tables[0];
   const every = await rowsOf(table.name);
   const filters = FILTERS.filter((name) => table.columns.some((column) => column.name === name));
   const words = (state.search ?? "").toLowerCase().split(/\s+/).filter(Boolean);
