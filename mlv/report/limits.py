@@ -8,7 +8,10 @@ from mlv.report.blocks import Grid, Status, grid
 from mlv.report.tables import StudyTables, split
 from mlv.report.text import NO_UNIT, counted, listed, rounded, visible
 from mlv.report.wording import reworded, without_advice
+from mlv.windows.adoption import ml_below_mdl
+from mlv.windows.method_criteria import medium_mdls
 from schemas.criteria import ACCEPTANCE_WINDOWS
+from schemas.detection import MDL_RESULTS
 from schemas.method_criteria import METHOD_CRITERIA, PRECISION_LIMITS, RECOVERY_LIMITS
 
 _ROW = list(METHOD_CRITERIA.key)
@@ -114,7 +117,11 @@ def _as_printed(tables: StudyTables) -> pl.DataFrame:
     for stem in RECOVERY_LIMITS:
         lower, upper = (rounded(f"{stem}_{side}", figures) for side in ("lower", "upper"))
         texts[stem] = pl.coalesce(lower.fill_null("D") + "–" + upper, "≥" + lower)
-    rows = tables.read(METHOD_CRITERIA).with_columns(**texts)
+    highest = medium_mdls(tables.read(MDL_RESULTS)).select(*_ROW, "max_mdl")
+    is_low = ml_below_mdl(pl.col("ml"), pl.col("max_mdl")).is_not_null() & pl.col("needs_review")
+    texts["ml"] = pl.when(is_low).then("† " + texts["ml"]).otherwise(texts["ml"])
+    rows = tables.read(METHOD_CRITERIA).join(highest, on=_ROW, how="left", maintain_order="left")
+    rows = rows.with_columns(**texts)
     windows = tables.read(ACCEPTANCE_WINDOWS).filter("for_medium", basis="final")
     mark = pl.concat_str(
         pl.when("needs_review").then(pl.lit("†")),

@@ -28,6 +28,10 @@ def fit_column(values: pl.Series) -> pl.Series:
     return values
 
 
+def heading_format() -> Format:
+    return Format().set_bold().set_background_color("#DDE6EE").set_border_bottom("thin")
+
+
 def column_format(values: pl.Series) -> Format:
     """Chooses a column's format. The quote prefix keeps `=1+1` text even once it is edited."""
     if values.dtype == pl.Date:

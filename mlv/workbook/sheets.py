@@ -15,7 +15,14 @@ from mlv.release import Release
 from mlv.release.csv_tables import SIMULATED_NOTICE, in_method_order
 from mlv.release.tables import release_catalogue, release_tables
 from mlv.workbook.archive import save_dated
-from mlv.workbook.cells import MAX_CELL_LENGTH, column_format, column_width, fit_column, fit_text
+from mlv.workbook.cells import (
+    MAX_CELL_LENGTH,
+    column_format,
+    column_width,
+    fit_column,
+    fit_text,
+    heading_format,
+)
 from mlv.workbook.limits import limits_layout
 from schemas.method_criteria import METHOD_CRITERIA
 from schemas.table import Table
@@ -57,11 +64,10 @@ def write_workbook(release: Release, path: Path, verdicts: Sequence[str] = ()) -
         ),
         _columns_sheet(list(dict.fromkeys(entry.table for entry in entries if entry.name))),
     ]
-    heading = Format().set_bold().set_background_color("#DDE6EE").set_border_bottom("thin")
     options: dict[str, Any] = defaultdict(dict)
     for name, _, layout in sheets:
         for option, value in {
-            "header_format": heading,
+            "header_format": heading_format(),
             "page_setup": _page_setup(release),
             **layout,
         }.items():
@@ -111,6 +117,7 @@ def _free_name(wanted: str, taken: set[str]) -> str:
 def _contents_sheet(release: Release, entries: Sequence[_Entry], verdicts: Sequence[str]) -> _Sheet:
     manifest = release.manifest
     warning = Format().set_bold().set_font_color("#B00020")
+    plain = Format().set_align("left")
     made = f"Release {manifest.release}, made by mlv {manifest.software_version}."
     skipped = f"{manifest.skipped_rows:,} unreadable row(s) were skipped. Findings lists them."
     notices = [
@@ -118,7 +125,8 @@ def _contents_sheet(release: Release, entries: Sequence[_Entry], verdicts: Seque
         *([(SIMULATED_NOTICE, warning)] if manifest.simulated else []),
         *([(skipped, warning)] if manifest.skipped_rows else []),
         *((fit_text(verdict), Format().set_bold()) for verdict in verdicts),
-        (f"{made} Numbers are not rounded. An empty cell has no value.", Format()),
+        (f"{made} Numbers keep every digit. An empty cell has no value.", plain),
+        ("Click a table's name to go to its sheet. The note says if it has none.", plain),
     ]
     prose = {"Content": 60, "Formula": 70, "Source": 40, "Note": 36}
     # The library takes a link's text from another column, which a width of 0 hides.
@@ -135,7 +143,6 @@ def _contents_sheet(release: Release, entries: Sequence[_Entry], verdicts: Seque
     about_columns = "The meaning and unit of every column."
     lines.append((f"internal:{_COLUMNS}!A1", None, about_columns, "", "", "", _COLUMNS))
     formats = dict.fromkeys(widths, Format().set_text_wrap().set_align("top"))
-    formats["Table"] = Format().set_font_color("#0B5CAD").set_underline().set_align("top")
     formats["Name"] = Format().set_align("top")
     formats["Rows"] = Format().set_num_format("#,##0").set_align("top").set_align("center")
     top = len(notices) + 1
@@ -181,7 +188,7 @@ def _table_sheet(release: Release, name: str, rows: pl.DataFrame, table: Table) 
     }
     if table.name == METHOD_CRITERIA.name:
         layout |= limits_layout(rows, table, release.manifest.settings["significant_figures"])
-        layout["page_setup"] = {**_page_setup(release), "fit_to_pages": (1, 0)}
+        layout["page_setup"] |= _page_setup(release)
     return name, rows, layout
 
 

@@ -127,6 +127,19 @@ def test_the_regulator_reads_no_advice_backtick_or_raw_name(release, pages, word
         assert "MDL_BLANK-1" in text
 
 
+def test_the_methods_limits_lead_every_document(release, pages, word):
+    row = published(release, "Method_criteria", analyte="PFOA")
+    page = (release.folder / "report.html").read_text(encoding="utf-8")
+    in_html = re.findall(r">([^<]*)</td>", page.split("</table>")[0])
+    in_word = [cell.text for line in word.tables[0].rows for cell in line.cells]
+    for cells in (pages[1].split(), in_html, in_word):
+        assert {row["mdl"], f"{row['opr_lower']}–{row['opr_upper']}", "61.0–139"} <= {
+            cell.split()[-1] for cell in cells if cell
+        }
+    for text in (pages[0], page, word_text(word)):
+        assert re.search("(?s)omplete for tier 2.*Limits not ready to adopt", text)
+
+
 def test_the_pdf_gives_exclusions_and_overrides_with_their_reasons(body):
     assert f"lab is Lab1 and sample ID is B1-MB {hostile.EXCLUSION_REASON}" in body
     assert re.search(

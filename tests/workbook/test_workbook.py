@@ -12,6 +12,7 @@ from mlv.workbook import sheets, write_workbook
 from schemas.detection import MDL_RESULTS
 from schemas.findings import FINDINGS
 from schemas.inputs import MEASUREMENTS
+from schemas.method_criteria import METHOD_CRITERIA
 from schemas.recovery import IPR_RESULTS
 from schemas.settings import Settings
 from tests.releases import release_of
@@ -35,7 +36,7 @@ def sheet(path, name, **options):
 
 def contents(path):
     cells = sheet(path, "Contents", header_row=None, dtypes="string")
-    return {row[0]: row[2:] for row in cells.rows()}
+    return {row[0]: row[1:-1] for row in cells.rows()}
 
 
 def part(path, name):
@@ -127,6 +128,19 @@ def test_contents_account_for_every_table(workbook):
     assert listed["MDL_results"][:2] == ("3", MDL_RESULTS.description)
     assert {"SIMULATED", "4"} <= {line.split()[0] for line in listed if line}
     assert sheet(path, "MDL_results")["analyte"].to_list() == ["PFBA", "PFOA", "PFOS"]
+
+
+def test_the_methods_limits_come_first_and_are_rounded_only_on_screen(tmp_path):
+    limits = pl.DataFrame({"analyte": ["a", "b"], "mdl": [0.012345, 2.0], "needs_review": False})
+    tables = {"MDL_results": mdls(analyte=["a"]), "Method_criteria": METHOD_CRITERIA.pad(limits)}
+    path = tmp_path / "results.xlsx"
+    write_workbook(release_of(tmp_path, tables), path, ["Limits ready to adopt."])
+    assert fastexcel.read_excel(path).sheet_names[:2] == ["Contents", "Method_criteria"]
+    assert "Limits ready to adopt." in contents(path)
+    assert sheet(path, "Method_criteria")["mdl"].to_list() == [0.012345, 2.0]
+    assert "0.0000" in [
+        each.get("formatCode") for each in part(path, "styles").iter(f"{MAIN}numFmt")
+    ]
 
 
 def test_a_long_table_continues_on_sheets_with_names_that_fit(workbook, monkeypatch):

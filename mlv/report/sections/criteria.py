@@ -124,6 +124,7 @@ def window_grids(tables: StudyTables, test: str) -> Iterator[Grid]:
         notes = [
             f"No window could be made for {listed(without, 20)}." * bool(without.len()),
             "* Set by judgement." * bool(part["override_reason"].count()),
+            "A shaded window needs review." * part["needs_review"].any(),
             "If left out: against a window that is made without the result's own lab."
             * bool(part["left_out_failing_pct"].count()),
             "Centre and spread are of ln(recovery) where the scale in Acceptance_windows is log."
@@ -132,8 +133,9 @@ def window_grids(tables: StudyTables, test: str) -> Iterator[Grid]:
         title = (
             f"Final windows: {test} {METRIC_NAMES[metric]}{', ' * bool(matrix)}{matrix} ({unit})"
         )
-        note = " ".join(filter(None, notes))
-        yield from grid(title, part, columns, figures, right=["window", "published"], note=note)
+        note, doubted = " ".join(filter(None, notes)), pl.col("needs_review")
+        right = ["window", "published"]
+        yield from grid(title, part, columns, figures, right=right, note=note, flagged=doubted)
 
 
 def consequences(tables: StudyTables) -> list[Grid]:

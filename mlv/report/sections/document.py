@@ -10,7 +10,7 @@ from mlv.report.blocks import Block, Cover, Document, Grid, Heading, Markdown, P
 from mlv.report.contents import Contents
 from mlv.report.narrative import MISSING_NOTICE
 from mlv.report.sections import criteria, results, study
-from mlv.report.sections.forms import Form, forms
+from mlv.report.sections.forms import bound_forms, forms
 from mlv.report.sections.formulas import formula_of
 from mlv.report.text import TEST_NAMES, lab_file_names, visible
 from mlv.report.wording import Wording, without_advice
@@ -22,7 +22,7 @@ MOST_FORMS_BOUND_IN = 12
 
 def report_document(contents: Contents, examples: Iterable[Block]) -> Document:
     """Makes the report, as the PDF and the Word file both give it."""
-    bound_in = list(forms(contents.tables)) if _binds_forms_in(contents) else None
+    bound_in = bound_forms(contents.tables) if _binds_forms_in(contents) else None
     document = _document(contents, _wording(contents), _blocks(contents, examples, bound_in))
     return replace(document, cover=_cover(contents))
 
@@ -70,7 +70,7 @@ def _cover(contents: Contents) -> Cover:
 
 
 def _blocks(
-    contents: Contents, examples: Iterable[Block], bound_in: Sequence[Form] | None
+    contents: Contents, examples: Iterable[Block], bound_in: Sequence[Block] | None
 ) -> Iterator[Block]:
     tables = contents.tables
     if printed := list(limits.limit_grids(tables)):
@@ -108,7 +108,7 @@ def _blocks(
         where = "follows" if bound_in else "is a file in the folder forms of this release"
         yield Heading("Data forms", 2)
         yield Paragraph(f"Each laboratory's form, as in Appendix E of the protocol, {where}.")
-        yield from (block for form in bound_in or () for block in form.blocks)
+        yield from bound_in or ()
 
 
 def _section(

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from mlv.report.blocks import Block, Grid, Heading, Paragraph, grid
-from mlv.report.tables import StudyTables, split, widest_scope
+from mlv.report.tables import StudyTables, split
 from mlv.report.text import NO_UNIT, lab_in_prose, rounded, visible
+from mlv.windows.method_criteria import medium_mdls
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.calibration_fits import ICAL_READBACK
 from schemas.detection import MDL_LAB_RESULTS, MDL_RESULTS
@@ -34,13 +35,21 @@ class Form:
     blocks: list[Block]
 
 
-def forms(tables: StudyTables) -> Iterator[Form]:
-    """One for each lab that has any of the form's data. The rows are read once for all labs."""
+def bound_forms(tables: StudyTables) -> list[Block]:
+    """Puts all the forms together. The criteria are the same on each, and so are given once."""
+    own = [block for form in forms(tables, with_criteria=False) for block in form.blocks]
+    shared = [part for medium in tables.media for part in _criteria(tables, medium)] if own else []
+    text = "The study's QC acceptance criteria are part of every form, and are given once, here."
+    return [Paragraph(text), *shared, *own] if shared else own
+
+
+def forms(tables: StudyTables, *, with_criteria: bool = True) -> Iterator[Form]:
+    """Makes one for each lab that has any of the form's data, from one reading of the rows."""
     results = _by_lab(_results(tables))
     calibrations = _first_calibrations(tables)
     standards = _by_lab(_standards(tables, calibrations))
     summaries = _by_lab(calibrations)
-    criteria = {medium: _criteria(tables, medium) for medium in tables.media}
+    criteria = {medium: _criteria(tables, medium) for medium in tables.media if with_criteria}
     options = tables.settings.report
     identity = (
         f"Method title: {options.method_title or 'not given'}. "
@@ -56,7 +65,7 @@ def forms(tables: StudyTables) -> Iterator[Form]:
             blocks += _replicates(tables, own, "IPR", "Initial precision and recovery (IPR) data")
             blocks += _matrix_spikes(tables, own.filter(pl.col("sample_type").is_in(MATRIX_SPIKES)))
             for medium in own["medium"].unique().sort():
-                blocks += criteria[medium]
+                blocks += criteria.get(medium, [])
         if blocks:
             whose = visible(lab_in_prose(lab))
             heading = Heading(f"New Method Data Form: {whose}", 3, new_page=True)
@@ -247,11 +256,11 @@ def _criteria(tables: StudyTables, medium: str) -> list[Grid]:
     """The study's criteria, which are the same on every lab's form."""
     figures = tables.figures
     windows = tables.final_windows.filter(pl.col("medium").fill_null(medium) == medium)
-    windows = widest_scope(windows.filter(role="target"), "test").with_columns(
+    windows = windows.filter("for_medium", role="target").with_columns(
         lower=rounded("lower", figures).fill_null("detected")
     )
     panels = [
-        ("", _in_one_matrix(windows.filter(test=test, metric=metric)), columns)
+        ("", windows.filter(test=test, metric=metric), columns)
         for (test, metric), columns in _CRITERIA.items()
     ]
     spikes = (
@@ -261,7 +270,7 @@ def _criteria(tables: StudyTables, medium: str) -> list[Grid]:
         .agg(pl.col("spike").median())
         .collect()
     )
-    limits = _in_one_matrix(tables.read(MDL_RESULTS).filter(medium=medium))
+    limits = medium_mdls(tables.read(MDL_RESULTS)).filter(medium=medium)
     panels.insert(1, ("", spikes, {"spike": "Spike"}))
     panels.append(("", limits, {"pooled_mdl": "MDL", "ml": "ML", "unit": "Unit"}))
     wide, columns = tables.side_by_side(panels)
@@ -274,10 +283,5 @@ def _criteria(tables: StudyTables, medium: str) -> list[Grid]:
         numbered=False,
         note="The study's final windows, in percent, and its pooled MDL. Points is the least "
         "number of standards at this RSD, and Spike the median "
-        "amount added to an IPR. Where a test has no window for the whole medium, that of RW or "
-        "else of the first matrix is given.",
+        "amount added to an IPR.",
     )
-
-
-def _in_one_matrix(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.sort(pl.col("matrix") != "RW", "matrix").unique("analyte", keep="first")
