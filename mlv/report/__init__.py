@@ -1,3 +1,3 @@
-"""The validation report: figures, the HTML and PDF reports, and each lab's feedback sheet."""
+"""The validation report: figures, the HTML, PDF and Word reports, and each lab's feedback sheet."""
 
 HTML_FILE = "report.html"

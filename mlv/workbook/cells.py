@@ -34,6 +34,8 @@ def heading_format() -> Format:
 
 def column_format(values: pl.Series) -> Format:
     """Chooses a column's format. The quote prefix keeps `=1+1` text even once it is edited."""
+    if values.dtype == pl.Boolean:  # LibreOffice may otherwise show 1 and 0.
+        return Format().set_num_format('"TRUE";"TRUE";"FALSE"')
     if values.dtype == pl.Date:
         return Format().set_num_format("yyyy-mm-dd")
     if values.dtype == pl.Datetime:

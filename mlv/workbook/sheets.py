@@ -180,7 +180,7 @@ def _page_setup(release: Release) -> dict[str, Any]:
 
 def _table_sheet(release: Release, name: str, rows: pl.DataFrame, table: Table) -> _Sheet:
     names_row = "analyte" in table.key and rows.columns.index("analyte") < 4
-    layout = {
+    layout: dict[str, Any] = {
         "autofilter": True,
         "freeze_panes": {"row": 1, "col": rows.columns.index("analyte") + 1 if names_row else 0},
         "column_widths": [column_width(column) for column in rows],
