@@ -1,6 +1,15 @@
 """The stages of a run, in order."""
 
-from assets import ingest, per_lab, pooled, screening, single_lab, validation, windows
+from assets import (
+    collaborative,
+    ingest,
+    per_lab,
+    pooled,
+    screening,
+    single_lab,
+    validation,
+    windows,
+)
 from mlv.steps.all_findings import AllFindings
 from mlv.steps.dimension import dimension_steps
 from mlv.steps.step import Step
@@ -11,7 +20,7 @@ STAGES: dict[str, list[Step]] = {
     "per_lab": per_lab.STEPS,
     "pooled": pooled.STEPS,
     "windows": windows.STEPS,
-    "screening": screening.STEPS,
+    "screening": [*screening.STEPS, *collaborative.STEPS],
     "single_lab": single_lab.STEPS,
 }
 STAGES["findings"] = [AllFindings([step.table for steps in STAGES.values() for step in steps])]

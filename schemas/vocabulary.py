@@ -8,6 +8,8 @@ SAMPLE_TYPES: Final = (
     "MDL_SPIKE",
     "MDL_BLANK",
     "LOQVER",
+    "MRL_SPIKE",
+    "LCMRL",
     *CONTROL_SAMPLES,
     "MB",
     "UNSPIKED",
@@ -24,6 +26,8 @@ MATRIX_SPIKES: Final = QC_TESTS["MS"].sample_types
 SPIKED_SAMPLE_TYPES: Final = (
     "MDL_SPIKE",
     "LOQVER",
+    "MRL_SPIKE",
+    "LCMRL",
     *CONTROL_SAMPLES,
     *MATRIX_SPIKES,
     "CCV",

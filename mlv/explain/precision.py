@@ -26,8 +26,15 @@ def lab_replicates(case: Case) -> Working:
 
 
 def precision(case: Case) -> Working:
-    row, key = case.row, case.key(*PRECISION_RESULTS.key)
-    labs = case.read(REPLICATE_LAB_RESULTS, **key).select(
+    key = case.key(*PRECISION_RESULTS.key)
+    labs = case.read(REPLICATE_LAB_RESULTS, **key)
+    return precision_of(case, labs, replicate_sources(case, **key))
+
+
+def precision_of(case: Case, lab_results: pl.DataFrame, sources: Sources) -> Working:
+    """Works out the row's precision from these rows of `Replicate_lab_results`."""
+    row = case.row
+    labs = lab_results.select(
         "lab", "n_non_detects", lab_n="n_results", lab_mean="mean", lab_sd="sd"
     )
     case = case.knowing(
@@ -67,7 +74,6 @@ def precision(case: Case) -> Working:
         between_share_pct=share_pct(n * (pl.col("lab_mean") - mean) ** 2),
         within_share_pct=share_pct((n - 1) * pl.col("lab_sd") ** 2),
     )
-    sources = replicate_sources(case, **key)
     return Working(
         equations,
         [case.listing("Each lab's share of the sums of squares", shares)],

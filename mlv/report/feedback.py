@@ -10,6 +10,7 @@ from mlv.report.anonymity import hider_of_other_labs
 from mlv.report.blocks import Grid, grid
 from mlv.report.contents import Contents
 from mlv.report.pages import render_page
+from mlv.report.sections.collaborative import sheet_parts
 from mlv.report.sections.results import RESULT_TABLES
 from mlv.report.sections.study import rows_left_out
 from mlv.report.tables import StudyTables, split, widest_scope
@@ -189,6 +190,7 @@ def _comparisons(tables: StudyTables) -> Iterator[_Part]:
         f"Shaded: a screen flags your results. {_SCREENS_EXPLAINED}",
         flagged=pl.col("flags").is_not_null(),
     )
+    yield from (_Part(**part) for part in sheet_parts(tables))
 
 
 def _flags(tables: StudyTables, test: str, key: Sequence[str]) -> pl.DataFrame:

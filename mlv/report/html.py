@@ -18,7 +18,7 @@ from mlv.report.contents import Contents
 from mlv.report.figures.style import CONFIG, lab_colour, lab_shape
 from mlv.report.figures.windows import in_order_of_analysis
 from mlv.report.pages import render_page
-from mlv.report.sections import criteria, results, study
+from mlv.report.sections import collaborative, criteria, results, study
 from mlv.report.tables import StudyTables, widest_scope
 from mlv.report.text import METRIC_NAMES, TEST_NAMES, lab_file_names, visible
 from mlv.report.typesetting import TEMPLATES
@@ -40,6 +40,7 @@ _KINDS: dict[pl.DataType, str] = {pl.Float64(): "number", pl.Int64(): "count"}
 _TOPICS = {
     **TEST_NAMES,
     **{f"{test} windows": "Acceptance windows" for test in TEST_NAMES},
+    **{topic: title for topic, (title, _) in collaborative.SECTIONS.items()},
     "screens": "Consistency between laboratories",
     "overview": "The range of the study",
     "Horwitz": "The range of the study",

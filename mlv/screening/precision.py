@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from mlv.findings import findings, gather
+from mlv.findings import Severity, findings, gather
 from mlv.stats.grouped import moments, rsd_pct, sums
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from mlv.units import PERCENT, parse_unit, power_between
@@ -100,6 +100,11 @@ def mass_fraction_of(unit: str) -> float | None:
     return next((10.0**power for power in powers if power is not None), None)
 
 
+def _severity(code: str) -> Severity:
+    # One result a lab is the design of a Youden pair, and of a proficiency test.
+    return "info" if code == "precision_no_replicates" else "warning"
+
+
 def review_precision(table: pl.DataFrame) -> pl.DataFrame:
     n, p = pl.col("n_results"), pl.col("n_labs")
     causes = {
@@ -126,7 +131,7 @@ def review_precision(table: pl.DataFrame) -> pl.DataFrame:
     return gather(
         [
             *(
-                findings(table.filter(applies), "warning", code, subject + f"{words}.")
+                findings(table.filter(applies), _severity(code), code, subject + f"{words}.")
                 for code, (applies, words) in causes.items()
             ),
             findings(

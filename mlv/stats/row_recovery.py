@@ -171,7 +171,9 @@ def _disagreements(measurements: pl.DataFrame) -> pl.DataFrame:
 
 def _without_recovery(measurements: pl.DataFrame) -> pl.DataFrame:
     # An MDL needs no recovery, and its own review speaks of unknown spike levels.
-    spiked = [kind for kind in SPIKED_SAMPLE_TYPES if kind not in ("MDL_SPIKE", "SRM")]
+    # So do the reviews of reporting levels.
+    apart = ("MDL_SPIKE", "SRM", "MRL_SPIKE", "LCMRL")
+    spiked = [kind for kind in SPIKED_SAMPLE_TYPES if kind not in apart]
     labelled_in_study_sample = ~_IS_TARGET & (pl.col("sample_type") == "UNSPIKED")
     lacking = (
         measurements.filter(

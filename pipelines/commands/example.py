@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from mlv.errors import StudyError
 from pipelines.terminal import say
 
 
@@ -18,8 +19,29 @@ def command(
     scale: Annotated[
         int, typer.Option(min=1, metavar="N", help="Gives each lab N times the materials.")
     ] = 1,
+    collaborative: Annotated[
+        bool, typer.Option("--collaborative", help="Write a collaborative trial instead.")
+    ] = False,
 ) -> None:
     """Write a simulated study in the shape of EPA Method 1633's validation."""
+    if collaborative:
+        _write_trial(folder, seed, labs, scale)
+    else:
+        _write_validation(folder, seed, labs, scale)
+    say(f"Next: mlv run {shlex.quote(str(folder))}")
+
+
+def _write_trial(folder: Path, seed: int, labs: int, scale: int) -> None:
+    from mlv.simulation.trial import simulate_trial
+
+    if scale != 1:
+        raise StudyError("The collaborative example has fixed materials. Leave out --scale.")
+    n_results = simulate_trial(folder, seed=seed, labs=labs)
+    say(f"Wrote a simulated collaborative trial to {folder}", "bold")
+    say(f"  {n_results:,} results from {labs:,} labs, seed {seed}. README.md lists its two faults.")
+
+
+def _write_validation(folder: Path, seed: int, labs: int, scale: int) -> None:
     from rich.console import Console
     from rich.progress import Progress
 
@@ -36,4 +58,3 @@ def command(
         f"  {study.n_results:,} results from {labs:,} lab{'s' * (labs > 1)}, seed {seed}. "
         "The errors in planted_faults.csv are there on purpose."
     )
-    say(f"Next: mlv run {shlex.quote(str(folder))}")

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from schemas.settings.collaborative import CollaborativeSettings
 from schemas.settings.criteria import CriteriaSettings
 from schemas.settings.reading import ReadingSettings
 from schemas.settings.report import ReportSettings
@@ -15,7 +16,12 @@ _AREAS = (ReadingSettings, CriteriaSettings, SingleLabSettings, ReportSettings, 
 
 
 class Settings(
-    ReadingSettings, CriteriaSettings, SingleLabSettings, ReportSettings, ServiceSettings
+    CollaborativeSettings,
+    ReadingSettings,
+    CriteriaSettings,
+    SingleLabSettings,
+    ReportSettings,
+    ServiceSettings,
 ):
     """Everything in a study.toml."""
 

@@ -32,6 +32,8 @@ _CALCULATOR = {
     "product": lambda *values: math.prod(values),
     "t": stats.t.ppf,
     "F": stats.f.ppf,
+    "t_cdf": stats.t.cdf,
+    "gamma_cdf": lambda x, shape, scale: stats.gamma.cdf(x, shape, scale=scale),
     "chi2": stats.chi2.ppf,
     "nearest_1_2_5": _nearest_1_2_5,
 }

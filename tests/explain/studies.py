@@ -8,6 +8,25 @@ import polars as pl
 from tests.frames import measurements, rows
 
 
+def _trial(labs):
+    """Materials at three levels, a Youden pair, and the first lab's reporting levels."""
+    random = np.random.default_rng(16)
+    designs = {"T1": (2.0, 2), "T2": (8.0, 2), "T3": (40.0, 2), "Y1": (20.0, 1), "Y2": (20.2, 1)}
+    for place, lab in enumerate(labs):
+        samples = [("REPLICATE", material, *design) for material, design in designs.items()]
+        if not place:
+            samples += [
+                ("MRL_SPIKE", None, 2.0, 7),
+                *(("LCMRL", None, 2.0**x, 4) for x in range(5)),
+            ]
+        for kind, material, spike, n in samples:
+            results = (
+                random.normal(spike * (1 + place / 50), 0.2 + spike / 100, n).round(3).tolist()
+            )
+            own = {"lab": lab, "source_file": f"{lab}.csv", "analyzed": datetime(2025, 3, 3)}
+            yield rows(kind, results, spike=spike, material=material, analyte="PFBA", **own)
+
+
 def inputs(labs="ABCD"):
     random = np.random.default_rng(6)
 
@@ -75,6 +94,7 @@ def inputs(labs="ABCD"):
                         "source_row": len(points) + 2,
                     }
                 )
+    groups += _trial(labs)
     summaries = [{"lab": "D", "calibration": "1", "n_points": 6, "rsd_pct": 9.5, "source_row": 2}]
     shared = {"analyte": "PFOA", "role": "target", "status": "used"}
     return {

@@ -33,6 +33,8 @@ _SAMPLE_TYPES = spellings(
         "MSD": "SD, LFMD, LFSMD, MS_D, matrix spike duplicate, matrix spike dup",
         "CCV": "CCC, CV, VER, calibration verification, continuing calibration verification",
         "SRM": "CRM, reference material, certified reference material",
+        "MRL_SPIKE": "MRL confirmation, MRL conf, MRL rep, MRL replicate",
+        "LCMRL": "LCMRL spike, LCMRL LFB",
         "REPLICATE": "",
         "STABILITY": "holding time",
         "FIELD": "N, normal, sample, field sample, SAMP, PS, REG",

@@ -8,7 +8,15 @@ from importlib.metadata import version
 from pathlib import Path
 
 from mlv.fingerprint import code_fingerprint, file_sha256, fingerprint
-from mlv.report.figures import calibration, detection, horwitz, recovery, screening, windows
+from mlv.report.figures import (
+    calibration,
+    collaborative,
+    detection,
+    horwitz,
+    recovery,
+    screening,
+    windows,
+)
 from mlv.report.figures.figure import Figure
 from mlv.report.figures.style import Spec
 from mlv.report.tables import StudyTables
@@ -68,6 +76,12 @@ FIGURE_SETS = (
         windows.TABLES,
     ),
     FigureSet("Screening_figures", "Mandel's h and k.", screening.draw, screening.TABLES),
+    FigureSet(
+        "Collaborative_figures",
+        "Youden plots, scores, precision against level, accuracy profiles and LCMRL curves.",
+        collaborative.draw,
+        collaborative.TABLES,
+    ),
 )
 
 

@@ -9,7 +9,7 @@ from mlv.report import limits, overview
 from mlv.report.blocks import Block, Cover, Document, Grid, Heading, Markdown, Paragraph, Picture
 from mlv.report.contents import Contents
 from mlv.report.narrative import MISSING_NOTICE
-from mlv.report.sections import criteria, results, study
+from mlv.report.sections import collaborative, criteria, results, study
 from mlv.report.sections.forms import bound_forms, forms
 from mlv.report.sections.formulas import formula_of
 from mlv.report.text import TEST_NAMES, lab_file_names, visible
@@ -138,6 +138,8 @@ def _results(contents: Contents) -> Iterator[Block]:
     for test, table in results.RESULT_TABLES.items():
         if body := [*results.result_grids(tables, test), *_pictures(contents, test)]:
             yield from _section(TEST_NAMES[test], 2, [formula_of(test, table.citation), *body])
+    for topic, (title, blocks) in collaborative.SECTIONS.items():
+        yield from _section(title, 2, [*blocks(tables), *_pictures(contents, topic)])
     yield from _section("Single-laboratory rules", 2, results.verdict_grids(tables))
 
 

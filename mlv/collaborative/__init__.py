@@ -1,0 +1,1 @@
+"""Collaborative trials by the AOAC and ISO procedures, from REPLICATE results."""

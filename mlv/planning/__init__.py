@@ -1,0 +1,1 @@
+"""What a number of labs and replicates would buy, worked out before a study is run."""

@@ -1,0 +1,1 @@
+"""Reporting levels of drinking-water methods: MRL confirmation and the LCMRL."""

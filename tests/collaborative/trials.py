@@ -1,0 +1,67 @@
+"""Small trials as frames, and the published figures."""
+
+import polars as pl
+
+from mlv.collaborative.accuracy import accuracy_profile
+from mlv.collaborative.by_level import precision_by_level
+from mlv.collaborative.harmonised import collaborative_results
+from mlv.collaborative.scores import lab_scores, robust_results
+from mlv.collaborative.uncertainty import uncertainty_results
+from mlv.collaborative.youden import youden_pairs
+from mlv.screening.precision import replicates_by_lab
+from schemas.inputs import MEASUREMENTS
+from schemas.settings import Settings
+
+
+def settings(**keys):
+    return Settings(name="Trial", **keys)
+
+
+def results(frame, **shared):
+    """Measurements from some of their columns. A missing result is a non-detect."""
+    usual = {"sample_type": "REPLICATE", "analyte": "X", "matrix": "RW", "medium": "aqueous"}
+    usual |= {"role": "target", "unit": "mg/kg", "material": "M", "lab": "A", **shared}
+    status = pl.when(pl.col("result").is_null()).then(pl.lit("non_detect"))
+    return MEASUREMENTS.pad(
+        frame.with_columns(
+            **{name: pl.lit(value) for name, value in usual.items() if name not in frame.columns},
+            status=status.otherwise(pl.lit("used")),
+        )
+    )
+
+
+def material(labs, **shared):
+    """One material from a list of each lab's results. The labs are L1, L2 and so on."""
+    rows = [(f"L{n}", value) for n, values in enumerate(labs, start=1) for value in values]
+    schema = {"lab": pl.String, "result": pl.Float64}
+    return results(pl.DataFrame(rows, schema=schema, orient="row"), **shared)
+
+
+def trial_tables(rows, **keys):
+    """Every table of a trial, by a short name."""
+    chosen, labs = settings(**keys), replicates_by_lab(rows)
+    robust = robust_results(labs, chosen)
+    return {
+        "harmonised": collaborative_results(labs),
+        "youden": youden_pairs(labs, chosen),
+        "by_level": precision_by_level(labs, chosen),
+        "robust": robust,
+        "scores": lab_scores(labs, robust),
+        "accuracy": accuracy_profile(rows, chosen),
+        "uncertainty": uncertainty_results(rows, chosen),
+    }
+
+
+def data(shared, file):
+    return pl.read_csv(shared / "real" / "collaborative" / file, infer_schema_length=None)
+
+
+def assert_published(shared, file, found, tolerances=None):
+    """Each of a file's published values must be found, to its printed digits or a tolerance."""
+    published = pl.read_csv(shared / "real/collaborative/published.csv", infer_schema=False)
+    rows = published.filter(file=file).select("quantity", "published").rows()
+    assert rows
+    for quantity, printed in rows:
+        last_digit = 10.0 ** -len(printed.partition(".")[2])
+        allowed = (tolerances or {}).get(quantity, 0.5001 * last_digit)
+        assert abs(found[quantity] - float(printed)) <= allowed, (quantity, found[quantity])
