@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
+from functools import partial
 
 import polars as pl
 
 from mlv.findings import Severity, finding
 from mlv.reading.cleaning.exclusions import exclusion_key, exclusion_of_file
 from mlv.reading.cleaning.rows import clean
-from mlv.reading.files.containers import read_sheets
+from mlv.reading.files.containers import Content, read_contents
 from mlv.reading.files.globs import blocks_for, merged_source
 from mlv.reading.files.problems import PASS_OVER, FileError, InputError
 from mlv.reading.files.sheet import Sheet
@@ -50,21 +52,31 @@ class Neighbours:
         self._study, self._exports = study, exports
         self._found: dict[str, list[tuple[str, Sheet]]] = {}
 
-    def companions(self, export: Export, kind: str) -> list[Sheet]:
-        def distance(other: Export) -> float:
-            return -SequenceMatcher(None, export.path.name, other.path.name).ratio()
+    def companions(self, export: Export, member: str, kind: str) -> list[Sheet]:
+        """Gives the tables of this kind, nearest name first. An archive's own exclude others."""
 
-        tables = [pair for other in sorted(self._exports, key=distance) for pair in self._in(other)]
-        return [sheet for found, sheet in tables if found == kind]
+        def distance(other: Export, sheet: Sheet) -> tuple[float, float]:
+            names = ((export.path.name, other.path.name), (member, sheet.member))
+            outer, inner = (-SequenceMatcher(None, *pair).ratio() for pair in names)
+            return outer, inner
+
+        tables = [
+            (e, sheet) for e in self._exports for found, sheet in self._in(e) if found == kind
+        ]
+        own = [pair for pair in tables if member and pair[0] == export]
+        return [sheet for _, sheet in sorted(own or tables, key=lambda pair: distance(*pair))]
 
     def _in(self, export: Export) -> list[tuple[str, Sheet]]:
         if export.name not in self._found:
-            source = merged_source(blocks_for(self._study.settings, export.name))
-            skip = source.ignore or export.path.suffix.lower() in _DOCUMENTS
-            try:
-                sheets = [] if skip else read_sheets(export.path, source)
-            except FileError:
-                sheets = []  # It is reported when its own turn comes.
+            blocks, sheets = blocks_for(self._study.settings, export.name), []
+            skip = merged_source(blocks).ignore or export.path.suffix.lower() in _DOCUMENTS
+            # What cannot be read is reported when its own turn comes.
+            with suppress(FileError):
+                for content in [] if skip else read_contents(export.path):
+                    source = merged_source(blocks, content.member)
+                    if not source.ignore and content.suffix not in _DOCUMENTS:
+                        with suppress(FileError):
+                            sheets += content.sheets(source)
             self._found[export.name] = [
                 (k, sheet) for sheet in sheets if (k := companion_kind(sheet))
             ]
@@ -88,16 +100,35 @@ class _Reader:
             self._record(None, note=f"Passed over: a {suffix} file is not a table")
         else:
             try:
-                self._read_sheets(read_sheets(self.export.path, source))
+                self._read_contents(read_contents(self.export.path))
             except FileError as error:
                 self._fail(None, error)
         return self.parsed
 
-    def _read_sheets(self, sheets: list[Sheet]) -> None:
+    def _read_contents(self, contents: list[Content]) -> None:
+        if not contents:
+            self._pass_over(None, "It is empty.", "Ask the lab whether it should hold data.")
+        while contents:
+            content = contents.pop(0)
+            source, name = merged_source(self.blocks, content.member), content.member or None
+            if source.ignore:
+                self._record(name, note=f"Passed over: {source.ignore}")
+            elif content.suffix in _DOCUMENTS:
+                self._record(name, note=f"Passed over: a {content.suffix} file is not a table")
+            else:
+                try:
+                    sheets, suffix = content.sheets(source), content.suffix
+                except FileError as error:
+                    self._fail(name, error)
+                    continue
+                del content  # A large file's bytes are not kept while its rows are cleaned.
+                self._read_sheets(sheets, suffix, name)
+
+    def _read_sheets(self, sheets: list[Sheet], suffix: str, member: str | None) -> None:
         unknown: list[tuple[Sheet, UnknownLayoutError]] = []
         filled = [sheet for sheet in sheets if next(sheet.top(), None)]
         if not filled:
-            self._pass_over(None, "It is empty.", "Ask the lab whether it should hold data.")
+            self._pass_over(member, "It is empty.", "Ask the lab whether it should hold data.")
         for sheet in filled:
             try:
                 self._read_sheet(sheet)
@@ -105,7 +136,7 @@ class _Reader:
                 unknown.append((sheet, error))
             except FileError as error:
                 self._fail(sheet.name, error)
-        is_data_file = len(unknown) == len(filled) and self.export.path.suffix.lower() in _DATA
+        is_data_file = len(unknown) == len(filled) and suffix in _DATA
         for sheet, problem in unknown:
             if problem.resembles_data or is_data_file:
                 self._fail(sheet.name, problem)
@@ -138,7 +169,8 @@ class _Reader:
             source,
             study.settings,
             study.catalogue,
-            self._companions,
+            partial(self._companions, sheet.member),
+            sheet.member,
         )
         blocks = read_blocks(sheet, context)
         origins = []
@@ -169,9 +201,9 @@ class _Reader:
             remedy = "Ask the lab whether it should hold data."
             self._pass_over(sheet.name, "It has a header and no rows.", remedy)
 
-    def _companions(self, kind: str) -> list[Sheet]:
+    def _companions(self, member: str, kind: str) -> list[Sheet]:
         self.parsed.used_neighbours = True
-        return self.neighbours.companions(self.export, kind)
+        return self.neighbours.companions(self.export, member, kind)
 
     def _note_code_page(self, sheet: Sheet) -> None:
         """Reports a guessed code page that no cell which is read has shown."""

@@ -84,6 +84,11 @@ def file_and_neighbours(path: Path) -> list[Export]:
     return [Export(path, name, None, path.stat().st_size, file_sha256(path)), *exports]
 
 
+def is_passed_over(name: str) -> bool:
+    """Tells whether a file or folder is hidden, a lock file or the operating system's own."""
+    return name.startswith((".", "~$")) or name.lower() in _SYSTEM_FILES
+
+
 def _walk(folder: Path, above: frozenset[str]) -> Iterator[Path]:
     if (real := os.path.realpath(folder)) in above:
         return
@@ -93,7 +98,7 @@ def _walk(folder: Path, above: frozenset[str]) -> Iterator[Path]:
     except OSError as error:
         raise StudyError(f"{folder} cannot be listed: {error.strerror}.") from error
     for entry in entries:
-        if entry.name.startswith((".", "~$")) or entry.name.lower() in _SYSTEM_FILES:
+        if is_passed_over(entry.name):
             continue
         path = folder / entry.name
         # An entry knows its own kind without asking the disk, but not that of a link's target.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from mlv.reading.cells.codes import LIMIT_NAME, is_missing, is_non_detect_word
 from mlv.reading.cells.flags import is_non_detect_flag
 from mlv.reading.files.problems import CellError
+from mlv.reading.files.sheet import UNCALCULATED
 from mlv.units import PERCENT, parse_unit
 
 _CELL = re.compile(
@@ -131,10 +132,16 @@ def is_result(cell: str) -> bool:
 
 
 def _not_a_number(cell: str) -> CellError:
+    if cell == UNCALCULATED:
+        return CellError(
+            "not_a_number",
+            "The cell holds a formula with no saved value: it was never calculated.",
+            "Open the workbook in Excel and save it, or ask the lab to.",
+        )
     if cell.startswith((">", "≥")):
         message = "A result above the range is not a number."
     elif cell.startswith("#"):
-        message = "The cell holds a spreadsheet error or a formula with no saved value."
+        message = "The cell holds a spreadsheet error."
     else:
         message = "This is not a number."
     return CellError(

@@ -1,31 +1,68 @@
 """Opens a file by what it is, whatever its name says."""
 
 import io
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
 
 import polars as pl
 
 from mlv.reading.files import problems
+from mlv.reading.files.archives import ZIP_MARK, unpack
 from mlv.reading.files.problems import PASS_OVER, FileError, check_limit, check_shape
 from mlv.reading.files.sheet import Sheet, cell_names
 from mlv.reading.files.text_files import read_text
 from schemas.settings.reading import Source
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
+
+
+@dataclass(frozen=True)
+class Content:
+    """The bytes of a file. `member` is its path within a zip archive, if it lies in one."""
+
+    raw: bytes
+    suffix: str
+    member: str = ""
+
+    def sheets(self, source: Source) -> list[Sheet]:
+        """Reads the tables. Those in an archive are named by their paths in it."""
+        sheets = _read_tables(self.raw, self.suffix, source)
+        if not self.member:
+            return sheets
+        return [
+            replace(s, name="/".join(filter(None, (self.member, s.name))), member=self.member)
+            for s in sheets
+        ]
+
+
+def read_contents(path: Path) -> list[Content]:
+    """Reads a file, or each file in it if it is a zip archive."""
+    raw = _read_bytes(path)
+    members = unpack(path.name, raw)
+    if members is None:
+        return [Content(raw, path.suffix.lower())]
+    return [Content(held, PurePosixPath(name).suffix.lower(), name) for name, held in members]
 
 
 def read_sheets(path: Path, source: Source) -> list[Sheet]:
+    """Reads the tables of a file that is no archive."""
+    return _read_tables(_read_bytes(path), path.suffix.lower(), source)
+
+
+def _read_bytes(path: Path) -> bytes:
     try:
         check_limit("bytes", path.stat().st_size, problems.MAX_FILE_BYTES)
-        raw = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise FileError(
             "unreadable_file",
             f"It cannot be opened: {error.strerror}.",
             "Close it in other programs, and check its permissions.",
         ) from error
-    if path.suffix.lower() == ".xlsb":
+
+
+def _read_tables(raw: bytes, suffix: str, source: Source) -> list[Sheet]:
+    if suffix == ".xlsb":
         raise FileError(
             "unreadable_file",
             "It is a binary workbook, in which a cell shown as 96% cannot be told from 0.96.",
@@ -35,7 +72,7 @@ def read_sheets(path: Path, source: Source) -> list[Sheet]:
         from mlv.reading.files.workbooks import read_workbook
 
         sheets = [replace(sheet, notes=("workbook",)) for sheet in read_workbook(raw)]
-    elif raw.startswith(b"PAR1") and (b"\0" in raw or path.suffix == ".parquet"):
+    elif raw.startswith(b"PAR1") and (b"\0" in raw or suffix == ".parquet"):
         sheets = [_read_parquet(raw)]
     else:
         sheets = [read_text(raw, source)]

@@ -11,6 +11,10 @@ import polars as pl
 # Titles above a table are looked through for this many rows.
 TOP_ROWS = 100
 _VENDOR_ROWS = 12
+UNCALCULATED = "#UNCALCULATED"
+
+# A row and a column, counted from 0.
+Position = tuple[int, int]
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad\x1a"))
 
@@ -37,9 +41,19 @@ def cell_names(width: int) -> list[str]:
     return [f"c{position}" for position in range(width)]
 
 
+def column_letters(position: int) -> str:
+    """Names a column as a spreadsheet does: 0 is A, and 26 is AA."""
+    before, last = divmod(position, 26)
+    return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """A file's or worksheet's `cells`: a text column for each position, from row 1 on."""
+    """A file's or worksheet's `cells`: a text column for each position, from row 1 on.
+
+    `marks` lists a workbook's cells that are hidden, struck out or otherwise in doubt, by `mark`,
+    `source_row` and `position`. `member` is the path of the sheet's file within a zip archive.
+    """
 
     cells: pl.DataFrame
     name: str | None = None
@@ -49,6 +63,8 @@ class Sheet:
     typed: bool = False
     guessed_text: str = ""
     has_short_cells: bool = False
+    marks: pl.DataFrame | None = None
+    member: str = ""
 
     @cached_property
     def _top(self) -> list[tuple[int, list[str]]]:

@@ -1,47 +1,31 @@
 """Excel workbooks, as the text that their cells show, at full precision."""
 
-import io
-import re
 import zipfile
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 import fastexcel
 import polars as pl
 
-from mlv.reading.files import problems
-from mlv.reading.files.problems import PASS_OVER, FileError, check_limit, check_shape
-from mlv.reading.files.sheet import Sheet, cell_names
+from mlv.reading.files.markup import Markup, read_xls_markup, read_xlsx_markup
+from mlv.reading.files.number_formats import as_shown
+from mlv.reading.files.problems import PASS_OVER, FileError, check_shape
+from mlv.reading.files.sheet import UNCALCULATED, Position, Sheet, cell_names
 from mlv.units import shift_decimal
 
-_BUILT_IN_PERCENT_FORMATS = {"9", "10"}
-_RELATION_ID = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
-_CELL = rb"<(?:\w+:)?c (?=[^>]*?\br=\"([A-Z]+)(\d+)\")"
 _DAMAGE = (
     *(fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError),
     *(KeyError, ValueError, EOFError, NotImplementedError, RuntimeError, OSError),
     pl.exceptions.PolarsError,
 )
 
-_Position = tuple[int, int]
-
-
-@dataclass
-class _Markup:
-    """What a worksheet tells beside its values."""
-
-    percents: list[_Position] = field(default_factory=list)
-    uncalculated: list[_Position] = field(default_factory=list)
-    merged: list[tuple[_Position, _Position]] = field(default_factory=list)
-
 
 def read_workbook(raw: bytes) -> list[Sheet]:
     try:
-        markup = _read_markup(raw) if raw.startswith(b"PK") else _read_xls_markup(raw)
+        markup = read_xlsx_markup(raw) if raw.startswith(b"PK") else read_xls_markup(raw)
         book = fastexcel.read_excel(raw)
-        return [_read_sheet(book, name, markup.get(name, _Markup())) for name in book.sheet_names]
+        return [_read_sheet(book, name, markup.get(name, Markup())) for name in book.sheet_names]
     except BaseException as error:
         # The Rust reader panics on some damaged files, and a panic is no Exception.
         if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
@@ -54,7 +38,7 @@ def read_workbook(raw: bytes) -> list[Sheet]:
         ) from error
 
 
-def _read_sheet(book: fastexcel.ExcelReader, name: str, markup: _Markup) -> Sheet:
+def _read_sheet(book: fastexcel.ExcelReader, name: str, markup: Markup) -> Sheet:
     sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
     if not sheet.width:
         return Sheet(pl.DataFrame(), name)
@@ -65,7 +49,7 @@ def _read_sheet(book: fastexcel.ExcelReader, name: str, markup: _Markup) -> Shee
     columns = [pl.Series([None] * sheet.height, dtype=pl.String) for _ in range(first)]
     columns += map(_in_full, pl.DataFrame(batch).iter_columns(), numbers.iter_columns())
 
-    def rows_by_column(positions: Iterable[_Position]) -> dict[int, list[int]]:
+    def rows_by_column(positions: Iterable[Position]) -> dict[int, list[int]]:
         found: dict[int, list[int]] = {}
         for row, column in positions:
             if 0 <= row < sheet.height and column < len(columns):
@@ -77,8 +61,19 @@ def _read_sheet(book: fastexcel.ExcelReader, name: str, markup: _Markup) -> Shee
         number = shift_decimal(pl.col("text").cast(pl.Float64, strict=False), pl.lit(2))
         percents = shown.select(pl.coalesce(number.cast(pl.String) + "%", "text")).to_series()
         columns[column].scatter(rows, percents)
+    worded = []
+    for column, rows in rows_by_column(markup.formatted).items():
+        texts = []
+        for row, cell in zip(rows, columns[column].gather(rows), strict=True):
+            code, is_number = markup.formatted[row, column]
+            value = numbers[row, column - first] if cell and is_number else None
+            text = cell and as_shown(code, cell, value)
+            texts.append(text or cell)
+            if cell and text is None:
+                worded.append((row, column))
+        columns[column].scatter(rows, pl.Series(texts, dtype=pl.String))
     for column, rows in rows_by_column(markup.uncalculated).items():
-        columns[column].scatter(rows, "#UNCALCULATED")
+        columns[column].scatter(rows, UNCALCULATED)
     # The reader gives #DIV/0! and its like as empty cells.
     faulty = [
         (error.position[0], first + error.position[1])
@@ -91,8 +86,41 @@ def _read_sheet(book: fastexcel.ExcelReader, name: str, markup: _Markup) -> Shee
             columns[left].scatter(list(range(top, bottom + 1)), columns[left][top])
     cells = pl.DataFrame(dict(zip(cell_names(len(columns)), columns, strict=True)))
     return Sheet(
-        cells, name, hidden=sheet.visible != "visible", typed=_is_typed(book, name, cells, numbers)
+        cells,
+        name,
+        hidden=sheet.visible != "visible",
+        typed=_is_typed(book, name, cells, numbers),
+        marks=_marks(cells, markup, worded),
     )
+
+
+def _marks(cells: pl.DataFrame, markup: Markup, worded: list[Position]) -> pl.DataFrame | None:
+    """Lists the filled cells that the author does not see as plain values."""
+    last = cells.height - 1
+    lines = {
+        "struck": markup.struck,
+        "uncalculated": [*markup.uncalculated, *markup.stale],
+        "worded": worded,
+    }
+    rows: dict[tuple[str, int], list[int]] = {}
+    for mark, positions in lines.items():
+        for row, column in positions:
+            rows.setdefault((mark, column), []).append(row)
+    for (top, left), (bottom, right) in markup.conditional:
+        for column in range(left, min(right + 1, cells.width)):
+            rows.setdefault(("conditional", column), []).extend(range(top, min(bottom, last) + 1))
+    if markup.hidden_rows:
+        rows |= {("hidden_row", column): markup.hidden_rows for column in range(cells.width)}
+    for column in set(markup.hidden_columns).intersection(range(cells.width)):
+        rows["hidden_column", column] = list(range(cells.height))
+    found = []
+    for (mark, column), listed in rows.items():
+        if column < cells.width:
+            index = pl.Series([row for row in listed if 0 <= row <= last], dtype=pl.Int64)
+            filled = index.filter(cells[f"c{column}"].gather(index).is_not_null())
+            where = {"mark": pl.lit(mark), "position": pl.lit(column, pl.Int64)}
+            found.append((filled + 1).to_frame("source_row").with_columns(**where))
+    return pl.concat(found) if found else None
 
 
 def _is_typed(
@@ -111,102 +139,3 @@ def _in_full(text: pl.Series, number: pl.Series) -> pl.Series:
     rounded = text.cast(pl.Float64, strict=False)
     lost = ((rounded != number) & number.is_finite()).fill_null(False)
     return number.cast(pl.String).zip_with(lost, text) if lost.any() else text
-
-
-def _read_markup(raw: bytes) -> dict[str, _Markup]:
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        check_limit("bytes when unpacked", unpacked, problems.MAX_UNPACKED_BYTES)
-        members = set(archive.namelist())
-        if "content.xml" in members and b'value-type="percentage"' in archive.read("content.xml"):
-            raise FileError(
-                "unreadable_file",
-                "It is an OpenDocument file with cells shown in %, which would be misread.",
-                "Ask the lab for it as xlsx or CSV.",
-            )
-        if "xl/workbook.xml" not in members:
-            return {}
-
-        def parse(member: str) -> ElementTree.Element:
-            return ElementTree.fromstring(archive.read(member) if member in members else "<a/>")
-
-        styles = _percent_styles(parse("xl/styles.xml"))
-        targets = {
-            relation.get("Id"): "xl/" + relation.get("Target", "").lstrip("/").removeprefix("xl/")
-            for relation in parse("xl/_rels/workbook.xml.rels")
-        }
-        return {
-            sheet.get("name", ""): _scan(archive.read(target), styles)
-            for sheet in parse("xl/workbook.xml").iterfind("{*}sheets/{*}sheet")
-            if (target := targets.get(sheet.get(_RELATION_ID), "")) in members
-        }
-
-
-def _read_xls_markup(raw: bytes) -> dict[str, _Markup]:
-    import xlrd
-
-    try:
-        book = xlrd.open_workbook(
-            file_contents=raw, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
-        )
-    except Exception as error:  # Damage shows as any kind of error.
-        raise ValueError("not a whole xls file") from error
-    formats = {key for key, form in book.format_map.items() if _scales(form.format_str or "")}
-    styles = {index for index, style in enumerate(book.xf_list) if style.format_key in formats}
-    return {
-        sheet.name: _Markup(
-            percents=[
-                (row, column)
-                for row in range(sheet.nrows if styles else 0)
-                for column, cell in enumerate(sheet.row(row))
-                if cell.ctype == xlrd.XL_CELL_NUMBER and cell.xf_index in styles
-            ],
-            merged=[
-                ((top, left), (below - 1, beyond - 1))
-                for top, below, left, beyond in sheet.merged_cells
-            ],
-        )
-        for sheet in book.sheets()
-    }
-
-
-def _scales(number_format: str) -> bool:
-    """Whether it shows 0.96 as 96%. A quoted or escaped % sign does not scale."""
-    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
-
-
-def _percent_styles(styles: ElementTree.Element) -> list[int]:
-    formats = _BUILT_IN_PERCENT_FORMATS | {
-        number_format.get("numFmtId", "")
-        for number_format in styles.iterfind("{*}numFmts/{*}numFmt")
-        if _scales(number_format.get("formatCode", ""))
-    }
-    cell_styles = styles.iterfind("{*}cellXfs/{*}xf")
-    return [index for index, style in enumerate(cell_styles) if style.get("numFmtId") in formats]
-
-
-def _scan(xml: bytes, percent_styles: list[int]) -> _Markup:
-    # The reader lays out the whole rectangle, so one stray far cell could exhaust memory.
-    filled = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{2,3})\d+"[^>/]*>'
-    width = max((_position(name, b"1")[1] + 1 for name in set(re.findall(filled, xml))), default=26)
-    last_rows = re.findall(rb' r="[A-Z]+(\d+)"', xml[: xml.rfind(b"v>") + 1][-4096:])
-    check_shape(int(last_rows[-1]) if last_rows else 0, width)
-
-    def cells(pattern: bytes) -> list[_Position]:
-        return [_position(*match) for match in re.findall(_CELL + pattern, xml)]
-
-    markup = _Markup()
-    if styles := "|".join(map(str, percent_styles)).encode():
-        markup.percents = cells(rb'(?![^>]*\bt="[^n])[^>]*?\bs="(?:' + styles + rb')"')
-    if b"</f>" in xml:
-        markup.uncalculated = cells(rb'(?![^>]*\bt="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
-    ranges = re.findall(rb'mergeCell ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"', xml)
-    markup.merged = [(_position(*ends[:2]), _position(*ends[2:])) for ends in ranges]
-    return markup
-
-
-def _position(letters: bytes, row: bytes) -> _Position:
-    column = 0
-    for letter in letters:
-        column = 26 * column + letter - ord("A") + 1
-    return int(row) - 1, column - 1

@@ -48,6 +48,8 @@ def part_injections(block: Block, context: Context) -> list[Block]:
     )
     path = PurePosixPath(context.file)
     curve = "/".join([*path.parts[1:-1], path.stem])
+    if context.member:
+        curve += f"/{PurePosixPath(context.member).with_suffix('')}"
     block = replace(block, date_order="mdy", date_order_is_guess=True)
     return [
         replace(

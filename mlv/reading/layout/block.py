@@ -76,6 +76,7 @@ class Context:
     """What is known about a sheet before it is read.
 
     `companions` gives the supporting tables of one format beside the file, nearest name first.
+    `member` is the sheet's file within a zip archive.
     """
 
     file: str
@@ -85,3 +86,4 @@ class Context:
     settings: ReadingSettings
     catalogue: Catalogue
     companions: Callable[[str], Sequence[Sheet]]
+    member: str = ""
