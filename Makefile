@@ -6,7 +6,7 @@ EXAMPLE := data/generated/example
 
 export DAGSTER_DISABLE_TELEMETRY := 1
 
-.PHONY: install run test test-slow test-browser test-cluster test-packaging lint docs bench
+.PHONY: install run test test-slow test-browser test-cluster test-packaging fuzz lint docs bench
 
 install: $(INSTALLED)
 
@@ -38,6 +38,9 @@ test-browser test-packaging: test-%: $(INSTALLED)
 
 test-cluster: $(CLUSTER)
 	$(BIN)/pytest -m cluster
+
+fuzz: $(INSTALLED)
+	MLV_FUZZ_FILES=$${MLV_FUZZ_FILES:-20000} $(BIN)/pytest -n 2 tests/reading/test_fuzz.py
 
 # mypy reads the cluster's code too.
 lint: $(CLUSTER)

@@ -6,13 +6,17 @@ import polars as pl
 
 from mlv.reading.standalone import Input
 from pipelines.terminal import say, show_problems
-from schemas.vocabulary import STATUSES
+from schemas.inputs import MEASUREMENTS
+from schemas.vocabulary import COUNTED_STATUSES, STATUSES
 
 _FIRST_FEW = 5
 _LONGEST_NOTE = 400
 
 
 def show_input(read: Input, *, every: bool) -> None:
+    results = read.statuses.filter(pl.col("status").is_in(COUNTED_STATUSES), kind=MEASUREMENTS.name)
+    if results.is_empty():
+        say("No result counts. Each file below says how it was read.\n", "bold red")
     counts: dict[tuple[object, ...], dict[str, int]] = {}
     for file, sheet, status, n_rows, kind in read.statuses.rows():
         tally = counts.setdefault((file, sheet, kind), dict.fromkeys(STATUSES, 0))

@@ -16,6 +16,7 @@ from mlv.release.csv_tables import SIMULATED_NOTICE
 from mlv.release.store import LATEST
 from mlv.report import HTML_FILE
 from mlv.rounding import significant
+from mlv.steps.all_findings import NO_RESULT_COUNTS
 from pipelines.standing import show_standing
 from pipelines.terminal import say, show_table
 from schemas.findings import FINDINGS
@@ -82,6 +83,8 @@ def show_outcome(folder: Path, result: dg.ExecuteInProcessResult) -> None:
         return
     release = open_release(folder, str(made[RELEASE]["release"].value))
     say()
+    for message in release.read(FINDINGS).filter(code=NO_RESULT_COUNTS)["message"]:
+        say(f"{message}\n", "bold red")
     _show_rows(release)
     _show_summary(release)
     _show_findings(release)

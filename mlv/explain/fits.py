@@ -28,6 +28,8 @@ def curve_sources(case: Case, **key: object) -> Sources:
 def fit(case: Case) -> Working:
     row = case.row
     sources = curve_sources(case, **case.key("lab", "calibration", "peak"))
+    if row["c1"] is None and row["reported_rse_pct"] is not None:
+        return _reported_only(case, sources)
     standards = case.read(ICAL_READBACK, **case.key(*ICAL_FITS.key))
     rse = case.equation(
         "rse_pct",
@@ -56,6 +58,22 @@ def fit(case: Case) -> Working:
         [case.listing("Each standard read back, and its share of rse_pct^2", shown)],
         [sources],
         notes,
+    )
+
+
+def _reported_only(case: Case, sources: Sources) -> Working:
+    points = sources.considered.filter(pl.col("concentration") > 0, status="used")
+    squares = case.total("(100 × ({calculated_concentration} / {concentration} - 1))^2", points)
+    rse = case.equation(
+        "reported_rse_pct",
+        "sqrt({squares} / ({n_points} - {p}))",
+        squares=squares,
+        p=TERMS[case.row["model"]],
+    )
+    return Working(
+        [rse],
+        [case.listing("The lab's read-backs", points["concentration", "calculated_concentration"])],
+        notes=["The standards came without responses, so nothing is fitted."],
     )
 
 

@@ -9,9 +9,10 @@ from functools import partial
 
 import polars as pl
 
-from mlv.findings import Severity, finding
+from mlv.findings import Severity, finding, gather
 from mlv.reading.cleaning.exclusions import exclusion_key, exclusion_of_file
 from mlv.reading.cleaning.rows import clean
+from mlv.reading.drafting import drafted_remedy
 from mlv.reading.files.containers import Content, read_contents
 from mlv.reading.files.globs import blocks_for, merged_source
 from mlv.reading.files.problems import PASS_OVER, FileError, InputError
@@ -31,6 +32,7 @@ from schemas.input_fields import Kind
 _DOCUMENTS = {".pdf", ".doc", ".docx", ".rtf", ".md", ".ppt", ".pptx", ".msg", ".eml", ".log"}
 _DOCUMENTS |= {".png", ".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".bmp", ".svg", ".toml"}
 _DATA = {".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet"}
+_OF_THE_FORMAT = ["samples_untyped", "standard_without_peak", "date_order_assumed"]
 
 
 @dataclass
@@ -103,6 +105,8 @@ class _Reader:
                 self._read_contents(read_contents(self.export.path))
             except FileError as error:
                 self._fail(None, error)
+        if len(self.parsed.records) > 2:
+            self.parsed.findings = [_once_a_file(gather(self.parsed.findings))]
         return self.parsed
 
     def _read_contents(self, contents: list[Content]) -> None:
@@ -138,7 +142,9 @@ class _Reader:
                 self._fail(sheet.name, error)
         is_data_file = len(unknown) == len(filled) and suffix in _DATA
         for sheet, problem in unknown:
-            if problem.resembles_data or is_data_file:
+            stops = problem.resembles_data or is_data_file
+            problem.remedy = drafted_remedy(problem, sheet, self._context(sheet), stops=stops)
+            if stops:
                 self._fail(sheet.name, problem)
             else:
                 self._pass_over(sheet.name, "It has none of the known columns.", problem.remedy)
@@ -148,7 +154,7 @@ class _Reader:
                 self._account([plain_origin(sheet)], sheet, "The table is not read")
 
     def _read_sheet(self, sheet: Sheet) -> None:
-        source, study = merged_source(self.blocks, sheet.name), self.study
+        source = merged_source(self.blocks, sheet.name)
         if source.ignore:
             self._record(sheet.name, note=f"Passed over: {source.ignore}")
             return
@@ -161,17 +167,7 @@ class _Reader:
             self._record(sheet.name, format=kind, note=note)
             self._account([companion_origin(sheet)], sheet, "The results need nothing from it")
             return
-        export = self.export
-        context = Context(
-            export.name,
-            export.lab,
-            study.root,
-            source,
-            study.settings,
-            study.catalogue,
-            partial(self._companions, sheet.member),
-            sheet.member,
-        )
+        context = self._context(sheet)
         blocks = read_blocks(sheet, context)
         origins = []
         for block in [block for block in blocks if block.cells.height]:
@@ -179,7 +175,9 @@ class _Reader:
             origins.append(origin)
             unread = infer_columns(block, origin, context)
             cleaned = clean(
-                replace(block, typed=sheet.typed, guessed_text=sheet.guessed_text),
+                replace(
+                    block, typed=sheet.typed, guessed_text=sheet.guessed_text, marks=sheet.marks
+                ),
                 context,
                 sheet.name,
             )
@@ -200,6 +198,19 @@ class _Reader:
         if not any(block.cells.height for block in blocks):
             remedy = "Ask the lab whether it should hold data."
             self._pass_over(sheet.name, "It has a header and no rows.", remedy)
+
+    def _context(self, sheet: Sheet) -> Context:
+        study, export = self.study, self.export
+        return Context(
+            export.name,
+            export.lab,
+            study.root,
+            merged_source(self.blocks, sheet.name),
+            study.settings,
+            study.catalogue,
+            partial(self._companions, sheet.member),
+            sheet.member,
+        )
 
     def _companions(self, member: str, kind: str) -> list[Sheet]:
         self.parsed.used_neighbours = True
@@ -240,6 +251,14 @@ class _Reader:
         else:
             self._record(sheet, note=f"Unreadable: {error.message}")
             self._report("error", sheet, error)
+
+
+def _once_a_file(found: pl.DataFrame) -> pl.DataFrame:
+    """Says once what holds for the whole of several sheets, such as one for each compound."""
+    alike = pl.struct(pl.exclude("source_sheet"))
+    is_general = pl.col("code").is_in(_OF_THE_FORMAT) & pl.col("source_row").is_null()
+    sheet = pl.when(~(is_general & alike.is_duplicated())).then("source_sheet")
+    return found.with_columns(source_sheet=sheet).filter(~is_general | alike.is_first_distinct())
 
 
 def parse_export(study: Study, export: Export, neighbours: Neighbours) -> Parsed:

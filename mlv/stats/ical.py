@@ -50,7 +50,18 @@ def calibrations(points: pl.DataFrame, summaries: pl.DataFrame) -> pl.DataFrame:
         pl.col("role", "unit").min(),
     ).rename({"n": "n_points", "mean": "mean_rf", "sd": "sd_rf"})
     own_rsd = rsd_pct(pl.col("sd_rf"), pl.col("mean_rf"))
+    # A lab may send its levels without their responses, beside its own summary.
+    ranges = (
+        response_factors(points)
+        .group_by(CURVE)
+        .agg(
+            min_concentration=pl.col("concentration").min(),
+            max_concentration=pl.col("concentration").max(),
+            unit=pl.col("unit").min(),
+        )
+    )
     reported = summaries.filter(status="used").join(computed, on=CURVE, how="anti")
+    reported = reported.join(ranges, on=CURVE, how="left")
     rows = pl.concat(
         ICAL_CALIBRATION.pad(part)
         for part in (

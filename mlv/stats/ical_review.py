@@ -16,8 +16,9 @@ def review_calibrations(
     """Finds the standards and calibrations that are left out, and RSDs that disagree."""
     reported = summaries.filter(status="used")
     n = pl.col("n_points")
+    has_responses = pl.col("response").is_not_null().any().over(CURVE)
     unusable = findings(
-        response_factors(points).filter(pl.col("rf").is_null()),
+        response_factors(points).filter(pl.col("rf").is_null(), has_responses),
         "warning",
         "response_factor_missing",
         pl.format(

@@ -82,7 +82,7 @@ class Source(Section):
         None, description="Passes over these files or worksheets, for this reason"
     )
     columns: dict[str, _Cell] = Field(
-        {}, description='Ours = theirs. `""` says that the file has no such column'
+        {}, description='Ours = theirs, or `"column C"`. `""` says that there is no such column'
     )
     ignore_columns: Annotated[list[_Cell], BeforeValidator(_as_list)] = Field(
         [], description="Headings of columns that are rightly not read, and need no warning"
@@ -96,6 +96,12 @@ class Source(Section):
     analyte_columns: _Cells | None = Field(
         None, description='Columns that each hold one analyte. `"*"` is all that are not ours'
     )
+    replicate_columns: _Cells | None = Field(
+        None, description="Columns that each hold one replicate of the row's analyte"
+    )
+    heads: dict[str, _Cell] = Field(
+        {}, description="Ours = the label before it in each block's head. `*` is a line of one cell"
+    )
     samples: list[SampleRule] = Field([], description="Rules on sample names")
     spikes: str | None = Field(None, description="A table of amounts added, in the study folder")
     levels: str | None = Field(
@@ -105,7 +111,18 @@ class Source(Section):
     format: Literal["auto", "table"] = Field(
         "auto", description="`table` turns off the recognition of vendors' formats"
     )
-    header_row: int | None = Field(None, ge=1, description="The row of column names")
+    header_row: int | None = Field(
+        None, ge=0, description="The row of column names, or 0 if there is none"
+    )
+    header_rows: list[Annotated[int, Field(ge=1)]] | None = Field(
+        None, min_length=1, description="Or several rows, which together name the columns"
+    )
+    hidden_cells: Literal["read", "ignore"] | None = Field(
+        None, description="For results in hidden rows and columns. Default: read, with a warning"
+    )
+    struck_cells: Literal["read", "ignore"] | None = Field(
+        None, description="For results that are struck through. Default: read, with a warning"
+    )
     encoding: str | None = Field(None, description="Such as `cp1250` or `shift_jis`")
     delimiter: str | None = Field(
         None, pattern=r"^[\t !#-~]$", description="The character between cells"
@@ -115,7 +132,7 @@ class Source(Section):
         None, description="The order of month, day and year in dates such as 03/04/2025"
     )
 
-    @field_validator("columns", "values", "constants")
+    @field_validator("columns", "values", "constants", "heads")
     @classmethod
     def _names_our_columns(cls, mapping: dict[str, object]) -> dict[str, object]:
         _check_columns(mapping)

@@ -7,6 +7,7 @@ from mlv.findings import findings, gather
 from mlv.judging import least_squares
 from mlv.judging.calibration.fit_rules import FIT_CHECKS, TERMS, with_fit_limits
 from mlv.judging.calibration.standards import IS_STANDARD, describe_curves, fitted_points, standards
+from mlv.judging.calibration.unfitted import LACKS_RESPONSES, reported_fits
 from mlv.judging.least_squares import Curves, Polynomials
 from mlv.judging.sop import with_sop_pair
 from mlv.rules.evaluator import all_hold, chosen_rule_sets, failed_rules
@@ -29,7 +30,7 @@ def calibration_fits(points: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
     """
     fitted = fitted_points(points)
     if fitted.is_empty():
-        return ICAL_FITS.empty()
+        return ICAL_FITS.conform(reported_fits(points))
     described = describe_curves(fitted, settings)
     curves = Curves(
         fitted["x"].to_numpy(), fitted["y"].to_numpy(), described["size"].to_numpy().astype(int)
@@ -54,7 +55,8 @@ def calibration_fits(points: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
         (pl.col("n_levels") > 1)
         | ((pl.col("model") == only_model) & (pl.col("weighting") == "none"))
     )
-    return ICAL_FITS.conform(_choose(with_fit_limits(fits, settings), settings))
+    chosen = ICAL_FITS.pad(_choose(with_fit_limits(fits, settings), settings))
+    return ICAL_FITS.conform(pl.concat([chosen, reported_fits(points)]))
 
 
 def _fit(curves: Curves, model: str, weighting: str) -> Polynomials:
@@ -188,7 +190,7 @@ def review_fits(points: pl.DataFrame) -> pl.DataFrame:
     """Finds standards that the lab kept and no fit can use."""
     unusable = (
         standards(points)
-        .filter(IS_STANDARD, pl.col("x").is_null() | pl.col("y").is_null())
+        .filter(IS_STANDARD, ~LACKS_RESPONSES, pl.col("x").is_null() | pl.col("y").is_null())
         .group_by("lab", "source_file")
         .agg(pl.len(), pl.col("source_row").min())
     )

@@ -131,6 +131,15 @@ def is_result(cell: str) -> bool:
     return reading.below or reading.value is not None
 
 
+def plain_number(cell: str, decimal: str = ".") -> float | None:
+    """Gives a cell's number, or None for a non-detect and for anything that is no number."""
+    try:
+        reading = parse_number(cell, decimal)
+    except CellError:
+        return None
+    return None if reading.below else reading.value
+
+
 def _not_a_number(cell: str) -> CellError:
     if cell == UNCALCULATED:
         return CellError(

@@ -126,7 +126,19 @@ def _bring_to_row_unit(draft: Draft, name: str) -> None:
     draft.set(**{name: convert(draft.rows, [name], pl.col("_power"))[name]})
 
 
+def _apply_dilution(draft: Draft) -> None:
+    """Turns what an instrument found, and expected, in a diluted sample into the sample's own."""
+    if draft.has("_lacks_dilution") and draft.has("dilution"):
+        is_diluted = pl.col("_lacks_dilution") & (pl.col("dilution") > 0)
+        factor = pl.when(is_diluted).then("dilution").otherwise(1.0)
+        draft.set(result=pl.col("result") * factor)
+        if draft.has("concentration"):
+            is_expected = pl.col("concentration").is_not_null() & (pl.col("concentration") != "0")
+            draft.set(spike=pl.col("spike") * pl.when(is_expected).then(factor).otherwise(1.0))
+
+
 def _results(draft: Draft) -> None:
+    _apply_dilution(draft)
     fill_spikes(draft)
     if more := list(filter(draft.has, ("_result_flags", "_more_flags"))):
         both = pl.concat_str("qualifier", *more, separator=" ", ignore_nulls=True)
@@ -283,7 +295,9 @@ def _points(draft: Draft) -> None:
     _refuse_negative(draft, "concentration", "is_concentration")
     _set_aside_empty(draft, pl.col("concentration").is_null(), "concentration")
     lacks_response = pl.col("response").is_null() & (pl.col("concentration") != 0)
-    _set_aside_empty(draft, lacks_response.fill_null(False), "response")
+    # A table of the levels alone still says what range was calibrated.
+    if draft.has("response") or "response" in draft.block.headings:
+        _set_aside_empty(draft, lacks_response.fill_null(False), "response")
 
 
 def _summaries(draft: Draft) -> None:

@@ -7,9 +7,11 @@ import polars as pl
 from mlv.coding import coded
 from mlv.reading.cells import codes
 from mlv.reading.cleaning.analytes import name_analytes
+from mlv.reading.cleaning.arithmetic import check_arithmetic
 from mlv.reading.cleaning.draft import Draft
 from mlv.reading.cleaning.exclusions import apply_exclusions
 from mlv.reading.cleaning.garbled_text import check_text
+from mlv.reading.cleaning.marked_cells import leave_out_marked, review_marked
 from mlv.reading.cleaning.moments import read_dates
 from mlv.reading.cleaning.number_columns import read_numbers
 from mlv.reading.cleaning.quantities import settle_quantities
@@ -46,6 +48,7 @@ def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
     check_text(draft)
     matched = apply_sample_rules(draft)
     draft.set_aside(pl.col("ignore").is_not_null(), "ignored", pl.col("ignore"))
+    leave_out_marked(draft)
     draft.refuse(
         pl.col("fault").is_not_null(),
         None,
@@ -63,6 +66,10 @@ def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
     matched |= apply_exclusions(draft, sheet)
     found = draft.finish(sheet)
     rows = draft.rows
+    found += review_marked(draft, sheet)
+    differences, notes = check_arithmetic(block, rows, context, sheet)
+    found += differences
+    draft.notes += notes
     if block.kind == "calibration_points":
         removed = ~pl.col("used") & (pl.col("status") == "excluded")
         rows = rows.with_columns(reason=pl.when(removed).then("_lab_reason").otherwise("reason"))

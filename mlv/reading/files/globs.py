@@ -41,6 +41,9 @@ def merged_source(blocks: list[Source], sheet: str | None = None) -> Source:
         update["columns"] = merged.columns | block.columns
         update["ignore_columns"] = merged.ignore_columns + block.ignore_columns
         update["constants"] = merged.constants | block.constants
+        update["heads"] = merged.heads | block.heads
+        if "header_row" in update:
+            update.setdefault("header_rows", None)
         update["samples"] = block.samples + merged.samples
         update["values"] = merged.values | {
             name: merged.values.get(name, {}) | values for name, values in block.values.items()

@@ -13,6 +13,7 @@ from types import ModuleType
 from mlv.reading.cleaning.side_tables import LEVEL_TABLE, is_level_table
 from mlv.reading.files.sheet import Sheet
 from mlv.reading.layout.block import Block, Context, Origin
+from mlv.reading.layout.replicates import read_replicates
 from mlv.reading.layout.source_columns import plain_origin
 from mlv.reading.layout.tables import read_table
 
@@ -46,4 +47,4 @@ def read_blocks(sheet: Sheet, context: Context) -> list[Block]:
         blocks: list[Block] | None = module.read(sheet, context)
         if blocks is not None:
             return blocks
-    return [read_table(sheet, context)]
+    return [read_replicates(sheet, context) or read_table(sheet, context)]

@@ -1,15 +1,16 @@
 """Agilent MassHunter's batch table: a row per injection, and a group of columns per compound."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from mlv.reading.files.problems import check_shape
 from mlv.reading.files.sheet import Sheet, is_filled, squash
 from mlv.reading.formats._headed import Fields, Headed
-from mlv.reading.formats._injections import part_injections
+from mlv.reading.formats._injections import INSTRUMENTS_OWN, part_injections
 from mlv.reading.layout.block import Block, Context
+from mlv.reading.layout.headings import split_unit
 
 NAME = "MassHunter"
 _GROUP = re.compile(r"(?P<name>.+?)(?P<istd> \(ISTD\))? (?:Results|Method)")
@@ -32,6 +33,12 @@ _COMPOUND = {
     "is_concentration": ("ISTD Conc.",),
     "_relative_response": ("RR", "ISTD Resp. Ratio"),
 }
+_NO_RESPONSES = (
+    "responses_absent",
+    "The standards have no responses, so no curve can be fitted. Only the lab's own read-backs "
+    "are assessed.",
+    "Ask the lab to add the column `Resp.` for each compound and its ISTD.",
+)
 
 
 @dataclass
@@ -50,7 +57,19 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
         return None
     compounds = _compounds(groups, list(table.headings))
     start = next(index for index, group in enumerate(groups) if _GROUP.fullmatch(group))
-    block = table.block(NAME, _SAMPLE, context, essential=table.headings[start])
+    # A mapped heading is the sample's if it stands before the first compound, else each compound's.
+    grouped = {squash(text) for text in table.headings[start:]}
+    grouped -= {squash(text) for text in table.headings[:start]}
+    mapped = context.source.columns
+    own = {ours: (theirs,) for ours, theirs in mapped.items() if squash(theirs) in grouped - {""}}
+    wanted = {ours: theirs for ours, theirs in _COMPOUND.items() if ours not in mapped} | own
+    of_sample = {ours: theirs for ours, theirs in mapped.items() if ours not in own}
+    source = context.source.model_copy(update={"columns": of_sample})
+    fields = {ours: theirs for ours, theirs in _SAMPLE.items() if ours not in own}
+    block = table.block(
+        NAME, fields, replace(context, source=source), essential=table.headings[start]
+    )
+    block.units = {n: unit for n, text in mapped.items() if (unit := split_unit(text)[1])}
     rows = sheet.below(table.number).join(block.cells, on="source_row", maintain_order="left")
     check_shape(rows.height * len(compounds), len(_COMPOUND))
     if sheet.widths is not None:
@@ -58,15 +77,17 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
         rows = rows.with_columns(
             fault=pl.coalesce("fault", cut.then(pl.lit("The row is cut short.")))
         )
-    pieces = [
-        rows.select(*block.cells.columns, **_columns(name, compound))
-        for name, compound in compounds.items()
-    ]
-    if not pieces:
+    columns = [_columns(name, compound, wanted) for name, compound in compounds.items()]
+    if not columns:
         return None
+    pieces = [rows.select(**({n: n for n in block.cells.columns} | of_one)) for of_one in columns]
+    _account(block, groups, start, columns)
     block.cells = pl.concat(pieces).sort("source_row", maintain_order=True)
     block.notes.append(f"{len(compounds)} compounds")
-    return part_injections(block, context)
+    samples, points = part_injections(block, context)
+    if "response" in points.cells.columns and not points.cells["response"].count():
+        points.remarks.append(_NO_RESPONSES)
+    return [samples, points]
 
 
 def _compounds(groups: list[str], headings: list[str]) -> dict[str, _Compound]:
@@ -87,17 +108,42 @@ def _compounds(groups: list[str], headings: list[str]) -> dict[str, _Compound]:
     return compounds
 
 
-def _columns(name: str, compound: _Compound) -> dict[str, pl.Expr]:
+def _account(
+    block: Block, groups: list[str], start: int, columns: list[dict[str, pl.Expr]]
+) -> None:
+    if (origin := block.origin) is None:
+        return
+    block.shared_columns = list(origin.read)
+    for of_one in columns:
+        origin.record(of_one)
+    titles = pl.Series(groups).replace("", None).forward_fill()
+    origin.headings = [
+        f"{title}: {text}" if index >= start else text
+        for index, (title, text) in enumerate(zip(titles, origin.headings, strict=True))
+    ]
+    # The columns without a heading hold the marks of outliers.
+    unread = [i for i, text in enumerate(origin.headings) if i >= start or not text]
+    origin.notes |= {index: INSTRUMENTS_OWN for index in unread if index not in origin.read}
+
+
+def _columns(
+    name: str, compound: _Compound, wanted: dict[str, tuple[str, ...]]
+) -> dict[str, pl.Expr]:
     def first(positions: dict[str, int], headings: tuple[str, ...]) -> pl.Expr:
         found = [f"c{positions[key]}" for key in map(squash, headings) if key in positions]
         # Calc. Conc. lacks the dilution, so it never fills a gap in Final Conc.
         found = found if headings == _COMPOUND["recovery_pct"] else found[:1]
         return pl.coalesce(*(pl.when(is_filled(c)).then(c) for c in found), pl.lit(None, pl.String))
 
-    columns = {ours: first(compound.own, theirs) for ours, theirs in _COMPOUND.items()}
+    columns = {ours: first(compound.own, theirs) for ours, theirs in wanted.items()}
     for ours, theirs in (("is_response", "response"), ("is_concentration", "concentration")):
-        columns[ours] = pl.coalesce(first(compound.of_standard, _COMPOUND[theirs]), columns[ours])
+        if ours in columns:
+            of_standard = first(compound.of_standard, wanted.get(theirs, _COMPOUND[theirs]))
+            columns[ours] = pl.coalesce(of_standard, columns[ours])
+    results = [key for key in map(squash, wanted.get("result", ())) if key in compound.own]
     return columns | {
+        "_lacks_dilution": pl.lit(results[:1] == ["calcconc"]),
+        "_position": pl.lit(min(compound.own.values()), pl.Int64),
         "analyte": pl.lit(name),
         "heading": pl.lit(f"{name} Results"),
         "internal_standard": pl.lit(compound.standard, pl.String),

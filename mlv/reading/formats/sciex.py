@@ -51,7 +51,5 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
         .then(pl.lit("The lab marks the result as not reportable")),
     }
     block = table.block(NAME, fields, context, essential="Calculated Concentration")
-    if "result" not in block.cells.columns:
-        block.cells = block.cells.with_columns(result=pl.lit(None, pl.String))
     block.codes = _CODES
     return part_injections(block, context)

@@ -8,6 +8,7 @@ import polars as pl
 
 from mlv.catalogue import Catalogue
 from mlv.reading.files.sheet import Sheet
+from mlv.reading.layout.lab_figures import LabFigure
 from schemas.input_fields import Kind
 from schemas.settings.reading import ReadingSettings, Source
 
@@ -47,12 +48,15 @@ class Block:
     - `ignore`: why a row is not data for any statistic
     - `fault`: why a row's cells cannot be trusted to be under their headings
     - `heading`: the column that a row's result came from, where each analyte has its own
+    - `_position`: where that column, or its group, starts. `shared_columns` serve all of a line
+    - `_lacks_dilution`: whether the result is still to be multiplied by `dilution`
 
     `codes` are the format's own words, which the user's `values` override, and `defaults` fill what
     `constants` leave. `remarks` are warnings on the whole block, as code, message and remedy. In a
     `typed` file, such as a workbook, 1.234 is a number that no locale has touched.
 
     `origin` says which of the sheet's columns were read. Without it they are found by `headings`.
+    `figures` are the lab's own statistics, and `marks` are the sheet's.
     """
 
     kind: Kind
@@ -69,6 +73,9 @@ class Block:
     notes: list[str] = field(default_factory=list)
     remarks: list[tuple[str, str, str]] = field(default_factory=list)
     origin: Origin | None = None
+    figures: list[LabFigure] = field(default_factory=list)
+    marks: pl.DataFrame | None = None
+    shared_columns: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The rows under a header, told apart from notes, footers and rows of the wrong length."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -33,23 +33,27 @@ def read_body(
     needed: Collection[int],
     numeric: Collection[int],
     is_data: Callable[[Sequence[str]], bool] = lambda _: False,
+    asides: Mapping[int, list[str]] | None = None,
 ) -> Body:
     """Reads the rows under a header.
 
     `needed` are the positions that no row may stop short of, and `numeric` hold numbers.
 
-    A row for which `is_data` holds is never taken for a footer.
+    A row for which `is_data` holds is never taken for a footer. `asides` are the cells of rows
+    that are already known not to be data.
     """
     body = Body(sheet.below(header_row))
+    if asides:
+        body.rows = body.rows.filter(~pl.col("source_row").is_in(list(asides)))
     names = sheet.cells.columns
-    first = next(index for index, heading in enumerate(headings) if heading)
+    first = next((index for index, heading in enumerate(headings) if heading), 0)
     suspects = body.rows.filter(
         pl.col(names[first]).is_in(
             [*filter(None, headings), sheet.cells[max(header_row - 1, 0), first] or ""]
         )
         | pl.col(names[0]).str.starts_with("#")
     )
-    asides = _footer(body.rows, names, numeric, is_data)
+    asides = {**(asides or {}), **_footer(body.rows, names, numeric, is_data)}
     under = sheet.row(header_row + 1)
     if header_row and any(under) and not "".join(under).strip("-=–—"):
         asides[header_row + 1] = under
@@ -67,7 +71,8 @@ def read_body(
     if sheet.widths is None:
         body.rows = body.rows.with_columns(fault=pl.lit(None, pl.String))
     else:
-        header_width = sheet.widths[header_row - 1] if header_row else len(headings)
+        named = max((index + 1 for index, text in enumerate(headings) if text), default=0)
+        header_width = max(sheet.widths[header_row - 1] if header_row else len(headings), named)
         _check_widths(body, names, headings, header_width, needed, numeric)
     return body
 
@@ -125,7 +130,7 @@ def _check_widths(
     numeric: Collection[int],
 ) -> None:
     width = pl.col("width")
-    named = max(index for index, heading in enumerate(headings) if heading) + 1
+    named = max((index + 1 for index, text in enumerate(headings) if text), default=0)
     if named == len(names) and (body.rows["width"] == header_width).all():
         body.rows = body.rows.with_columns(fault=pl.lit(None, pl.String))
         return

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from mlv.reading.cells.codes import spellings
-from mlv.reading.files.sheet import squash, tidy
+from mlv.reading.files.sheet import column_letters, squash, tidy
 from mlv.units import PERCENT, parse_unit
 from schemas.input_fields import EVIDENCE_FIELDS, FIELDS, NUMBER_FIELDS, REQUIRED, Kind
 
@@ -115,10 +115,20 @@ def split_unit(heading: str) -> tuple[str, str | None]:
 
 
 def locate(headings: Sequence[str], name: str) -> list[int]:
-    """Finds where a heading stands: as spelt, else in any case and spacing."""
+    """Finds where a heading stands: as spelt, else in any case and spacing, else by its place."""
     exact = [index for index, heading in enumerate(headings) if heading == tidy(name)]
     key = squash(name)
-    return exact or [index for index, text in enumerate(headings) if key and squash(text) == key]
+    alike = [index for index, text in enumerate(headings) if key and squash(text) == key]
+    return exact or alike or _place(headings, name)
+
+
+def _place(headings: Sequence[str], name: str) -> list[int]:
+    """Reads `column C` or `column 3`. Where there is no header, `C` or `3` will do."""
+    match = re.fullmatch(r"(?i)(column +)?([A-Z]{1,3}|[0-9]{1,5})", name.strip())
+    if not match or not (match[1] or list(headings[:1]) == ["column A"]):
+        return []
+    place = match[2].upper()
+    return [i for i in range(len(headings)) if place in (column_letters(i), str(i + 1))]
 
 
 def match_headings(headings: Sequence[str], kind: Kind, mapped: Mapping[str, str]) -> Match:

@@ -1,7 +1,6 @@
 """An ordinary table: one row per result, or one column per analyte."""
 
 from collections.abc import Mapping, Sequence
-from fnmatch import fnmatchcase
 from functools import partial
 
 import polars as pl
@@ -12,11 +11,14 @@ from mlv.reading.files.problems import FileError
 from mlv.reading.files.sheet import Sheet
 from mlv.reading.layout.block import Block, Context, Origin
 from mlv.reading.layout.body import read_body
+from mlv.reading.layout.header_search import Header, find_header, supplied_columns
 from mlv.reading.layout.headings import Match, locate, match_headings, split_unit
-from mlv.reading.layout.suggestions import unknown_layout
-from mlv.reading.layout.wide import analyte_positions, unpivot
+from mlv.reading.layout.heads import add_heads, read_heads
+from mlv.reading.layout.summary_rows import Summaries, add_summaries, find_summaries
+from mlv.reading.layout.wide import unpivot
+from mlv.reading.layout.worksheet_types import titles, type_replicates
 from mlv.units import PERCENT, parse_unit
-from schemas.input_fields import FIELDS, NUMBER_FIELDS, REQUIRED, Kind
+from schemas.input_fields import FIELDS, NUMBER_FIELDS, REQUIRED
 
 _ESSENTIAL = {
     "unit",
@@ -27,8 +29,18 @@ _ESSENTIAL = {
 
 
 def read_table(sheet: Sheet, context: Context) -> Block:
+    return table_block(sheet, context, find_header(sheet, context))
+
+
+def table_block(sheet: Sheet, context: Context, header: Header) -> Block:
+    """Reads the rows under a header."""
     source = context.source
-    number, headings, match, analytes = _find_header(sheet, context)
+    number, headings, match, analytes = (
+        header.number,
+        header.headings,
+        header.match,
+        header.analytes,
+    )
     _settle_rivals(sheet, number, headings, match)
     positions = match.positions
     units = _units_row(
@@ -38,11 +50,29 @@ def read_table(sheet: Sheet, context: Context) -> Block:
     needed = [index for name, index in positions.items() if name in _ESSENTIAL]
     numeric = [index for name, index in positions.items() if name in NUMBER_FIELDS]
     is_data = partial(_is_data, positions, context)
-    body = read_body(sheet, number, headings, needed, [*numeric, *analytes], is_data)
+    heads = read_heads(sheet, number, [*numeric, *analytes], source.heads) if source.heads else None
+    values = analytes or [
+        positions[name] for name in ("result", "recovery_pct") if name in positions
+    ]
+    summaries = Summaries()
+    if match.kind == "results":
+        rows = sheet.below(number + bool(units))
+        rows = (
+            rows.join(heads.values, on="source_row", how="semi", maintain_order="left")
+            if heads
+            else rows
+        )
+        summaries = find_summaries(rows, positions, values if analytes else values[:1], source)
+    asides = summaries.rows | {
+        n: c for n, c in (heads.lines if heads else {}).items() if n > number
+    }
+    body = read_body(sheet, number, headings, needed, [*numeric, *analytes], is_data, asides)
     if units:
         body.rows = body.rows.filter(pl.col("source_row") != number + 1)
         body.notes.append(f"units in row {number + 1}")
-    body.remarks += _rows_above(sheet, number, headings)
+    body.remarks += summaries.remarks
+    if not (heads or header.is_typed):
+        body.remarks += _rows_above(sheet, min(source.header_rows or [number]), headings)
     columns = [pl.col(f"c{index}").alias(name) for name, index in positions.items()]
     block = Block(
         match.kind,
@@ -50,24 +80,23 @@ def read_table(sheet: Sheet, context: Context) -> Block:
         body.rows.select("source_row", "fault", *columns),
         {name: headings[index] for name, index in positions.items()},
         units=match.units,
-        notes=[f"header in row {number}", *body.notes],
+        notes=[f"header in row {number}" if number else "no header", *body.notes],
         remarks=body.remarks,
+        figures=summaries.figures,
+        shared_columns=list(positions.values()),
     )
+    if heads:
+        add_heads(block, heads)
     read = {*positions.values(), *analytes}
     if analytes:
-        read |= unpivot(block, body.rows, headings, analytes, units)
-        if "sample_type" not in {*positions, *_supplied(context)}:
-            block.cells = block.cells.with_columns(sample_type=pl.lit("REPLICATE"))
-            block.remarks.append(
-                (
-                    "sample_type_assumed",
-                    "The file gives no sample type, so its rows are read as REPLICATE.",
-                    'State it in [[source]]: constants = { sample_type = "REPLICATE" }.',
-                )
-            )
+        read |= unpivot(block, body.rows, headings, analytes, header.units | units)
+        if not header.is_typed and "sample_type" not in {*positions, *supplied_columns(context)}:
+            type_replicates(block, titles(sheet, number))
     renamed = [f"{ours} = {theirs}" for ours, theirs in block.headings.items() if ours != theirs]
     read_as = dict.fromkeys(read, "qualifier") | dict.fromkeys(analytes, "result")
     block.origin = Origin(headings, body.rows, read_as | {i: n for n, i in positions.items()})
+    if match.kind == "results" and values:
+        add_summaries(block, summaries, positions, values[0])
     block.remarks += _other_kind(headings, match, context)
     block.notes += [f"columns: {', '.join(renamed)}"] if renamed else []
     for ours, theirs in source.columns.items():
@@ -128,69 +157,6 @@ def _rows_above(sheet: Sheet, number: int, headings: Sequence[str]) -> list[tupl
     )
     remedy = "If they are data, set `header_row` and `columns` in [[source]]."
     return [("rows_above_header", message, remedy)] if len(full) > 1 else []
-
-
-def _supplied(context: Context) -> set[str]:
-    """Names the columns that study.toml gives in place of the file."""
-    source = context.source
-    supplied = {*source.constants, *(name for rule in source.samples for name in rule.set)}
-    if any("<sample_type>" in (rule.pattern or "") for rule in source.samples):
-        supplied.add("sample_type")
-    return supplied | ({"concentration"} if source.levels else set())
-
-
-def _find_header(sheet: Sheet, context: Context) -> tuple[int, list[str], Match, list[int]]:
-    source, supplied = context.source, _supplied(context)
-    kinds: Sequence[Kind] = [source.kind] if source.kind else list(FIELDS)
-    rows = [(source.header_row, sheet.row(source.header_row))] if source.header_row else sheet.top()
-    seen = []
-    for number, headings in rows:
-        matches = [match_headings(headings, kind, source.columns) for kind in kinds]
-        seen.append((number, headings, matches))
-        whole = [match for match in matches if match.positions and not match.lacking(supplied)]
-        # Results often carry their MDL and LOQ. They are not a table of limits for that.
-        if any({"result", "recovery_pct", "sample_type"} & {*m.positions} for m in matches):
-            whole = [match for match in whole if match.kind != "limits"]
-        if whole and not source.analyte_columns:
-            best = max(whole, key=lambda match: _strength(match, headings))
-            if len(best.positions) > 1 or source.header_row or sheet.cells.width == 1:
-                return number, headings, best, []
-    # A title is narrower than the header, and has none of our columns.
-    by_likeness = sorted(
-        seen, key=lambda row: (0, 0) if row[2][0].positions else (1, -sum(map(bool, row[1])))
-    )
-    for number, headings, matches in by_likeness[:1] if source.analyte_columns else seen:
-        match = matches[0]
-        if match.kind == "results" and "analyte" not in {*match.positions, *source.constants}:
-            analytes = _analytes(sheet, number, headings, match, context)
-            if analytes:
-                return number, headings, match, analytes
-    raise unknown_layout(sheet, seen, supplied, context)
-
-
-def _strength(match: Match, headings: Sequence[str]) -> tuple[int, int]:
-    exact = sum(headings[index].lower() == name for name, index in match.positions.items())
-    return exact, len(match.positions)
-
-
-def _analytes(
-    sheet: Sheet, number: int, headings: list[str], match: Match, context: Context
-) -> list[int]:
-    free = [i for i, name in enumerate(headings) if name and i not in match.positions.values()]
-    patterns = context.source.analyte_columns
-    if patterns is None:
-        return analyte_positions(sheet, number, headings, match, free, context.catalogue)
-
-    return [
-        index
-        for index in free
-        for name in [headings[index].casefold()]
-        if any(
-            pattern.casefold() in (name, split_unit(name)[0])
-            or fnmatchcase(name, pattern.casefold())
-            for pattern in patterns
-        )
-    ]
 
 
 def _settle_rivals(sheet: Sheet, number: int, headings: Sequence[str], match: Match) -> None:

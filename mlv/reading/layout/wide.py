@@ -12,6 +12,7 @@ from mlv.reading.files.problems import check_shape
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
 from mlv.reading.layout.block import Block
 from mlv.reading.layout.headings import Match, split_unit
+from mlv.reading.layout.lab_figures import is_certain, statistic
 
 _QUALIFIER_OF = re.compile(r"(.+?)[ _.-]+(?:q|qual|qualifiers?|flags?)", re.IGNORECASE)
 _BARE_QUALIFIERS = {"q", "qual", "qualifier", "flag"}
@@ -36,6 +37,8 @@ def analyte_positions(
         return []
     sample = sheet.cells.slice(number, TOP_ROWS)
     candidates = [index for index in free if not _is_qualifier(headings[index])]
+    if any(is_certain(headings[index]) for index in candidates):
+        candidates = [i for i in candidates if not statistic(headings[i]) or len(headings[i]) == 1]
     named = [i for i in candidates if catalogue.resolve(split_unit(headings[i])[0])]
     numeric = [
         index
@@ -87,7 +90,10 @@ def unpivot(
         shared = len(analytes) > 1 and "qualifier" in block.cells.columns
         flag = flags.get(squash(name), index + 1 if beside and not shared else None)
         piece = block.cells.with_columns(
-            analyte=pl.lit(name), heading=pl.lit(headings[index]), result=rows[f"c{index}"]
+            analyte=pl.lit(name),
+            heading=pl.lit(headings[index]),
+            result=rows[f"c{index}"],
+            _position=pl.lit(index, pl.Int64),
         )
         if flag is not None:
             piece = piece.with_columns(qualifier=rows[f"c{flag}"])

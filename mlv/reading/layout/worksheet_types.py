@@ -1,0 +1,72 @@
+"""The sample type of a worksheet that has no column for it."""
+
+import re
+from collections.abc import Iterable
+
+import polars as pl
+
+from mlv.reading.files.sheet import Sheet, tidy
+from mlv.reading.layout.block import Block
+from mlv.reading.layout.lab_figures import numbered
+from mlv.reading.layout.summary_rows import is_blank
+from schemas.settings.reading import Source
+
+_TESTS = {
+    "MDL": r"mdl[sb]?(rep|spike|blank)?|(method )?detection limits?",
+    "IPR": r"(ipr|idc|idoc)(rep)?|demonstration of capability|initial precision",
+}
+
+
+def is_typed(source: Source) -> bool:
+    """Tells whether study.toml gives sample types."""
+    return "sample_type" in {*source.constants, *source.heads} or any(
+        "sample_type" in rule.set or "<sample_type>" in (rule.pattern or "")
+        for rule in source.samples
+    )
+
+
+def titles(sheet: Sheet, header_row: int) -> list[str]:
+    """Gives the worksheet's name, and the first cell of each row above the header."""
+    above = [next(filter(None, cells)) for number, cells in sheet.top() if number < header_row]
+    return [*above, (sheet.name or "").removeprefix(sheet.member)]
+
+
+def named_test(texts: Iterable[str]) -> str | None:
+    """Gives `MDL` or `IPR` if the texts name that test, and no other."""
+    text = " ".join(texts).lower().replace("_", " ")
+    named = [test for test, words in _TESTS.items() if re.search(rf"\b({words})\b", text)]
+    is_other = re.search(r"verif|\bloq\b|\bmrl\b", text)
+    return named[0] if len(named) == 1 and not is_other else None
+
+
+def type_replicates(block: Block, titled: list[str]) -> None:
+    """Types a table with a column for each analyte. Only a lab's own worksheet can tell more."""
+    kinds: dict[str, str] = {}
+    if block.figures and "sample_id" in block.cells.columns:
+        names = block.cells["sample_id"].fill_null("").unique().to_list()
+        spiked = [name for name in names if not is_blank(tidy(name))]
+        stems = {(numbered(tidy(name)) or (name,))[0] for name in spiked}
+        has_mdl = any(figure.statistic == "mdl" for figure in block.figures)
+        test = named_test(stems) or named_test(titled) or ("MDL" if has_mdl else None)
+        if test and len(stems) == 1:
+            kinds = {name: sample_type(test, is_blank=name not in spiked) or "" for name in names}
+    if kinds:
+        kind = pl.col("sample_id").fill_null("").replace_strict(kinds)
+    else:
+        kind = pl.lit("REPLICATE")
+        block.remarks.append(assume_replicates())
+    block.cells = block.cells.with_columns(sample_type=kind)
+
+
+def sample_type(test: str | None, *, is_blank: bool) -> str | None:
+    if is_blank:
+        return "MDL_BLANK" if test == "MDL" else "MB"
+    return "MDL_SPIKE" if test == "MDL" else test
+
+
+def assume_replicates() -> tuple[str, str, str]:
+    return (
+        "sample_type_assumed",
+        "The file gives no sample type, so its rows are read as REPLICATE.",
+        'State it in [[source]]: constants = { sample_type = "REPLICATE" }.',
+    )
