@@ -9,9 +9,10 @@ import pytest
 
 from mlv.report import overview
 from mlv.report.feedback import write_feedback
+from mlv.report.sections import document
 from mlv.report.sections.calculations import chosen_examples
 from mlv.report.sections.criteria import window_grids
-from mlv.report.sections.forms import forms
+from mlv.report.sections.forms import bound_forms, forms
 from mlv.report.sections.results import screen_grids
 from tests.frames import measurements, rows
 from tests.report.inline import tables_of
@@ -119,3 +120,19 @@ def test_a_form_prefers_a_curve_to_one_point_and_its_response_factors_can_be_rec
     assert len(cells) == 2
     for concentration, response, rf in (map(float, cell.split()) for cell in cells):
         assert rf == pytest.approx(response * float(is_concentration) / concentration)
+
+
+def test_bound_forms_give_the_criteria_once_and_separate_ones_each_have_them(monkeypatch):
+    limits = pl.DataFrame(PLACE | {"pooled_mdl": 0.5, "ml": 2.0})
+    tables = tables_of(RESULTS, MDL_results=limits)
+
+    def n_criteria(blocks):
+        return sum("acceptance criteria, aqueous" in getattr(b, "title", "") for b in blocks)
+
+    assert n_criteria(bound_forms(tables)) == 1
+    contents = contents_of(tables)
+    contents.release.manifest.inputs = {}
+    assert not list(document.separate_forms(contents))
+    monkeypatch.setattr(document, "MOST_FORMS_BOUND_IN", 2)
+    separate = {name: n_criteria(form.blocks) for name, form in document.separate_forms(contents)}
+    assert separate == dict.fromkeys(LABS, 1)

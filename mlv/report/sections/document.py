@@ -77,7 +77,7 @@ def _blocks(
         yield Heading("Limits for the method", 0, new_page=True)
         yield Paragraph(" ".join(each.sentences for each in overview.statuses(tables)))
         yield from (*printed, *limits.review_grids(tables))
-    yield Heading("Summary", 0, new_page=True)
+    yield Heading("Summary", 0, new_page=not printed)
     yield from overview.summary(tables)
     yield from overview.owed(tables)
     if noted := [[c.headline, without_advice(c.detail)] for c in overview.concerns(contents)]:
