@@ -36,7 +36,7 @@ def test_a_report_is_made_when_asked_for_and_never_stale(tmp_path, pdf_pages):
     assert "Detection_figures" in redrawn(run_study(tmp_path))
     first = open_release(tmp_path)
     pages = pdf_pages(first.folder / "report.pdf")
-    assert len(pages) <= 7
+    assert len(pages) <= 8
     assert "Method detection limit" in pages[0]
     for absent in ("Initial precision and recovery", "Calibration linearity", "SIMULATED"):
         assert absent not in "".join(pages)

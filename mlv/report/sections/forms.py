@@ -39,8 +39,9 @@ def bound_forms(tables: StudyTables) -> list[Block]:
     """Puts all the forms together. The criteria are the same on each, and so are given once."""
     own = [block for form in forms(tables, with_criteria=False) for block in form.blocks]
     shared = [part for medium in tables.media for part in _criteria(tables, medium)] if own else []
-    text = "The study's QC acceptance criteria are part of every form, and are given once, here."
-    return [Paragraph(text), *shared, *own] if shared else own
+    return (
+        [*own, Heading("The criteria that are part of every form", 3), *shared] if shared else own
+    )
 
 
 def forms(tables: StudyTables, *, with_criteria: bool = True) -> Iterator[Form]:
