@@ -144,6 +144,27 @@ def test_the_offered_lines_read_a_column_or_dismiss_it(read, cells):
     assert (values(dismissed, "status"), codes(dismissed)) == (["used"] * 3, [])
 
 
+def test_a_word_in_no_list_is_judged_by_the_results_beside_it(read):
+    text = "sample_type,analyte,result,Opmerking\n" + "".join(
+        f"MB,Tin,{result},{word}\n"
+        for result, word in (
+            (3, "niet aangetoond"),
+            (3, "niet aangetoond"),
+            (0.2, "ja"),
+            (0.4, "ja"),
+        )
+    )
+    pasted = read(text, only(read(text), "column_not_read")["remedy"].split("\n\n")[1])
+    assert values(pasted, "status") == ["non_detect"] * 2 + ["used"] * 2
+    assert not codes(read(text.replace("3,", "0.3,", 1)))
+
+
+def test_a_spike_level_that_is_an_amount_is_pointed_out(read):
+    text = "sample_type,analyte,result,Spike Level\nOPR,Tin,38,40\nOPR,Tin,41,40\n"
+    assert 'columns.spike = "Spike Level"' in only(read(text), "column_not_read")["remedy"]
+    assert "column_not_read" not in codes(read(text.replace(",40", ",1")))
+
+
 def test_one_mark_among_thousands_of_comments_is_found(read):
     rows = [f"FIELD,Tin,{n},bottle {n}" for n in range(1, 5000)] + ["MB,Tin,3,not detected (foam)"]
     found = read("sample_type,analyte,result,Comments\n" + "\n".join(rows))

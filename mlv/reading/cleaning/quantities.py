@@ -1,6 +1,5 @@
 """What a row's numbers mean: non-detects, recoveries, and one unit for the whole row."""
 
-import json
 import re
 
 import polars as pl
@@ -16,6 +15,7 @@ from mlv.reading.cleaning.doubtful_numbers import (
 from mlv.reading.cleaning.draft import Draft, lookup
 from mlv.reading.cleaning.side_tables import fill_levels, fill_spikes
 from mlv.reading.kinds import amounts
+from mlv.reading.layout.doubts import quoted
 from mlv.stats.scopes import is_among
 from mlv.units import PERCENT, convert, parse_unit, power_between
 from schemas.vocabulary import AREA_ALONE, SPIKED_CHECKS, SPIKED_SAMPLE_TYPES
@@ -240,8 +240,8 @@ def _check_flags(draft: Draft, qualifiers: list[str]) -> None:
         return
     # A yes in `detected` settles it, whatever else the flag says.
     flag = pl.col("qualifier")
-    quoted = lookup(draft.rows["qualifier"], {c: json.dumps(c) for c in unknown}, pl.String())
-    draft.set(_quoted=quoted)
+    shown = lookup(draft.rows["qualifier"], {c: quoted(c) for c in unknown}, pl.String())
+    draft.set(_quoted=shown)
     draft.remark(
         flag.is_in(unknown) & (pl.col("status") == "used") & pl.col("detected").is_null(),
         "qualifier",

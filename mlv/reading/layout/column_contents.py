@@ -21,7 +21,8 @@ MOST_CODES = 40
 
 # A heading only weighs what the cells suggest. No column is read or doubted for its heading alone.
 _WHO_OR_WHERE = (
-    r"analyst|operator|initials?\b(?! (conc|res))|technician|chemist|\buser|\bby\b|sampler|review"
+    r"analyst|(?<!result )operator|initials?\b(?! (conc|res))"
+    r"|\btech(nician)?\b|chemist|\buser|\bby\b|sampler|review"
     r"|approv|\bsign(ed|ature)|project|client|customer|\bsite|\bstate\b|country|county|city"
     r"|vial|position|\brack|\btray|plate|\bwell\b|fridge|freezer|shelf|room"
 )
@@ -32,11 +33,15 @@ _HOUSEKEEPING = (
     r"|aliquot|depth|latit|longit|\brep(licate)?\b|\brow\b|\bline\b|index|order|\bseq|\bpage"
     r"|invoice|\bpo\b|\bjob|\bsdg|contain|bottle|preserv|\brush|\bbill|price|cost|\blot\b|custody"
     r"|\bcoc\b|version|\bice\b|accredit|certif|\bph\b|moist|solids|location|station|record"
+    r"|\blog(in|ged)|\bdep(t|artment)|section"
 )
 _LIMIT = r"limit|\b(m?dl|lo[dq]|pql|eql|[lu]cl|rpd|rsd|sd)\b|uncert|error|criteri|toleran"
-_MAY_BE_MARK = r"(?i)^\W*[a-z]{1,4}(\W+[a-z]{1,3})*\W*$|[<≤]|det|below|less|under|nach|peak|found"
+_MAY_BE_MARK = (
+    r"(?i)^\W*[a-z]{1,4}(\W+[a-z]{1,3})*\W*$|[<≤]|det|below|less|under|cens|nach|peak|found|é"
+)
 _SAYS_UNDETECTED = re.compile(
-    r"\b(not |non-? ?|un)detect|\b(below|under|less than) (the )?(\w+ )?(detect|m?dl\b|lod\b)",
+    r"\b(not |non-? ?|un)detect|\b(below|under|less than) (the )?(\w+ )?(detect|m?dl\b|lod\b)"
+    r"|^(left.?)?censored$",
     re.IGNORECASE,
 )
 _SHORT_MARK = re.compile(r"U[JBQHD*]{0,2}|[JBQHD]{1,2}U|ND|LT", re.IGNORECASE)
@@ -89,7 +94,15 @@ class Unread:
     @cached_property
     def is_descriptive(self) -> bool:
         """Whether the heading speaks of people, places, paperwork or handling."""
-        return self.says(f"{_WHO_OR_WHERE}|{_REMARK}|{_HOUSEKEEPING}")
+        return self.says(f"{_WHO_OR_WHERE}|{_REMARK}|{_HOUSEKEEPING}") and not self.is_flag
+
+    @property
+    def is_flag(self) -> bool:
+        return self.says(r"qual(?!it)|flag")
+
+    @property
+    def is_remark(self) -> bool:
+        return self.says(_REMARK)
 
     @property
     def is_limit(self) -> bool:
@@ -169,8 +182,8 @@ class Unread:
         if not suspects:
             return []
         # `ND` is also a pair of initials, and `U` a row of a rack.
-        takes_letters = not self.says(_WHO_OR_WHERE) and (
-            self.says(f"{_REMARK}|qual|flag|code|cens|det")
+        takes_letters = (self.is_flag or not self.says(_WHO_OR_WHERE)) and (
+            self.says(f"{_REMARK}|qual|flag|code|cens|det|operator")
             or self.mostly(lambda c: is_non_detect_flag(c) or is_detection_flag(c) or is_result(c))
         )
 

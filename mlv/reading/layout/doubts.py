@@ -1,5 +1,6 @@
 """What a column that is not read is weighed against, and what may be held against it."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import polars as pl
 
 from mlv.reading.layout.block import Block, Context
 from mlv.reading.layout.column_contents import Unread, given_fields
+from mlv.safe_text import for_terminal
 from schemas.input_fields import FIELDS
 from schemas.vocabulary import COUNTED_STATUSES, SPIKED_SAMPLE_TYPES
 
@@ -79,6 +81,11 @@ class Evidence:
         """Gives every row in which the column has one of these cells."""
         own = column.beside(self.rows)
         return self.rows.with_columns(_cell=own).filter(own.is_in(cells) & self.is_open)
+
+
+def quoted(text: str) -> str:
+    """Writes text as a string of study.toml."""
+    return json.dumps(for_terminal(text), ensure_ascii=False)
 
 
 def share(rows: pl.DataFrame, test: pl.Expr) -> float:

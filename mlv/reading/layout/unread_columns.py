@@ -1,13 +1,12 @@
 """Warns of the columns that are not read, and that could change what the results mean."""
 
-import json
 from collections.abc import Iterator, Sequence
 
 import polars as pl
 
 from mlv.findings import finding
 from mlv.reading.layout.column_contents import Unread
-from mlv.reading.layout.doubts import Doubt, Evidence
+from mlv.reading.layout.doubts import Doubt, Evidence, quoted
 from mlv.reading.layout.source_columns import few_values
 from mlv.reading.layout.unread_labels import (
     doubt_codes,
@@ -16,14 +15,13 @@ from mlv.reading.layout.unread_labels import (
     doubt_links,
     doubt_units,
 )
-from mlv.reading.layout.unread_marks import doubt_answers, doubt_marks
+from mlv.reading.layout.unread_marks import doubt_answers, doubt_marks, doubt_words
 from mlv.reading.layout.unread_numbers import doubt_numbers
-from mlv.safe_text import for_terminal
 
 # The plainest evidence comes first, and the first doubt stands.
 _JUDGES = (
     *(doubt_marks, doubt_units, doubt_codes, doubt_dates),
-    *(doubt_answers, doubt_links, doubt_numbers, doubt_groups),
+    *(doubt_answers, doubt_links, doubt_numbers, doubt_groups, doubt_words),
 )
 
 
@@ -31,6 +29,7 @@ def review_unread(
     columns: Sequence[Unread], evidence: Evidence, sheet: str | None
 ) -> Iterator[pl.DataFrame]:
     """Gives a finding for each column in doubt, and notes it in the column's origin."""
+    yield from _amounts_as_labels(evidence, sheet)
     if not columns or not evidence.is_open.any():
         return
     context = evidence.context
@@ -58,13 +57,31 @@ def review_unread(
         )
 
 
-def _quoted(text: str) -> str:
-    return json.dumps(for_terminal(text), ensure_ascii=False)
+def _amounts_as_labels(evidence: Evidence, sheet: str | None) -> Iterator[pl.DataFrame]:
+    """Finds a `Spike Level` that holds the amounts added, and not labels for them."""
+    origin, context = evidence.block.origin, evidence.context
+    if origin is None or "spike_level" in context.source.columns:
+        return
+    for index in [index for index, name in origin.read.items() if name == "spike_level"]:
+        heading = origin.headings[index]
+        doubt = evidence.lacks("spike") and doubt_numbers(Unread(index, "", origin), evidence)
+        if doubt and doubt.field == "spike":
+            yield finding(
+                "warning",
+                "column_not_read",
+                f"The column {heading!r} is read only as a label, but it holds {doubt.holds}.",
+                f"Say which it is in [[source]]: columns.spike = {quoted(heading)} or "
+                f"columns.spike_level = {quoted(heading)}.",
+                lab=context.lab,
+                source_file=context.file,
+                source_sheet=sheet,
+                source_column=heading,
+            )
 
 
 def _remedy(column: Unread, doubt: Doubt, file: str) -> str:
-    heading = _quoted(column.heading)
-    lines = ["[[source]]", f"files = {_quoted(file)}", f"columns.{doubt.field} = {heading}"]
+    heading = quoted(column.heading)
+    lines = ["[[source]]", f"files = {quoted(file)}", f"columns.{doubt.field} = {heading}"]
     lines += [f"values.{doubt.field} = {{ {doubt.values} }}"] if doubt.values else []
     return (
         f"If it is rightly left out, give the file's [[source]] the line ignore_columns = "

@@ -1,18 +1,20 @@
 """Columns that are not read, and whose marks may say that a result is not what it seems."""
 
-import json
 import re
 
 import polars as pl
 
+from mlv.reading.cells import codes
+from mlv.reading.cells.flags import is_detection_flag
 from mlv.reading.layout.column_contents import Unread
-from mlv.reading.layout.doubts import IS_SPIKED, NUMBER, Doubt, Evidence, share
+from mlv.reading.layout.doubts import CELL, IS_SPIKED, NUMBER, Doubt, Evidence, quoted, share
 
 _REJECTED = r"(?i)\b(reject|invalid|void\b|do not (use|report)|exclud|outlier|unusable|discard)"
 _DENIED = re.compile(r"\b(no|not|non)\W+(an? )?(reject|exclud|outlier|discard)", re.IGNORECASE)
 _ASKS_OF_USE = r"\buse|valid|reportab|includ|exclu|reject|outlier|omit|\bkeep|accept|dropp|remov"
 _RESULT = pl.col("result")
 _RARE = 0.2
+_MOST_WORDS = 12
 
 
 def doubt_marks(column: Unread, evidence: Evidence) -> Doubt | None:
@@ -32,7 +34,7 @@ def doubt_marks(column: Unread, evidence: Evidence) -> Doubt | None:
             name = "qualifier" if evidence.lacks("qualifier") else "detected"
             return Doubt(name, f"{rows['_cell'][0].strip()[:60]!r}, the mark of a non-detect")
     rejections = [cell for cell in column.matching(_REJECTED) if not _DENIED.search(cell)]
-    if column.says("qual|flag") and not column.is_descriptive and "R" in column.values:
+    if column.is_flag and "R" in column.values:
         rejections.append("R")
     if rejections and (rows := evidence.marked(column, rejections)).height:
         return Doubt("qualifier", f"{rows['_cell'][0].strip()[:60]!r}, on a result that counts")
@@ -42,7 +44,7 @@ def doubt_marks(column: Unread, evidence: Evidence) -> Doubt | None:
 def doubt_answers(column: Unread, evidence: Evidence) -> Doubt | None:
     """Finds a yes or no that may mark non-detects, surrogates or rows that are not to be used."""
     kind = evidence.block.kind
-    if not column.is_yes_or_no or column.is_descriptive or evidence.is_vendors:
+    if not column.is_yes_or_no or column.is_descriptive or evidence.is_instruments:
         return None
     cells = {answer: column.answering(answer) for answer in (True, False)}
     sides = {answer: evidence.marked(column, own) for answer, own in cells.items()}
@@ -53,7 +55,7 @@ def doubt_answers(column: Unread, evidence: Evidence) -> Doubt | None:
         is_pointed = column.says(_ASKS_OF_USE) or rows.height <= _RARE * n_rows
         others = {cell.strip(): "true" for cell in cells[not answer]}
         mapping = {cell.strip(): "false" for cell in cells[answer]} | others
-        values = ", ".join(f'{json.dumps(cell)} = "{ours}"' for cell, ours in mapping.items())
+        values = _as_toml(mapping)
         if kind == "calibration_points" and evidence.lacks("used") and is_pointed:
             return Doubt("used", "a yes or no that sets some standards apart", values)
         if kind != "results" or ("non_detect" in rows["status"] and "used" not in rows["status"]):
@@ -64,9 +66,79 @@ def doubt_answers(column: Unread, evidence: Evidence) -> Doubt | None:
             return None if is_known else Doubt("role", "a yes or no for each compound", values)
         if evidence.lacks("detected") and _look_undetected(rows):
             return Doubt("detected", "a yes or no that may mark non-detects", values)
+        is_pointed = column.says(_ASKS_OF_USE) or (is_pointed and _are_extreme(rows, evidence))
         if is_pointed and evidence.context.source.columns.get("qualifier") != "":
             return Doubt("qualifier", "a yes or no that sets some results apart")
     return None
+
+
+def doubt_words(column: Unread, evidence: Evidence) -> Doubt | None:
+    """Finds a word, in any language, that stands only beside results which look like limits."""
+    mapped = evidence.context.source.columns
+    if evidence.block.kind != "results" or "" in (mapped.get("qualifier"), mapped.get("detected")):
+        return None
+    if "heading" in evidence.block.cells.columns or evidence.is_instruments:
+        return None
+    if (column.is_descriptive and not column.is_remark) or len(column.distinct) > _MOST_WORDS:
+        return None
+    if column.is_yes_or_no or column.is_numeric or column.holds_dates or column.holds_times:
+        return None
+    unknown = column.written(
+        lambda cell: not (codes.is_missing(cell) or (column.is_flag and is_detection_flag(cell)))
+    )
+    rows = evidence.rows.select(
+        "analyte",
+        "result",
+        _cell=column.beside(evidence.rows),
+        is_spiked=IS_SPIKED,
+        is_limit=(_RESULT.fill_null(0) == 0) | (pl.col("reporting_limit") == _RESULT),
+        is_open=pl.lit(evidence.is_open)
+        & (pl.col("status") != "non_detect")
+        & pl.col("recovery_pct").is_null(),
+    ).filter("is_open")
+    of_analytes = rows.group_by("_cell", "analyte").agg(
+        pl.len(),
+        pl.col("is_spiked").any(),
+        at_limit=pl.col("is_limit").all(),
+        is_level=_RESULT.min() == _RESULT.max(),
+    )
+    # A word that every result of an analyte has says something of the analyte.
+    words = (
+        of_analytes.filter(pl.len().over("analyte") > 1, CELL.is_in(unknown))
+        .group_by("_cell")
+        .agg(
+            pl.col("len").sum(),
+            pl.col("is_spiked").any(),
+            repeats=(pl.col("at_limit") | pl.col("is_level")).all()
+            & (pl.col("at_limit").all() | (pl.col("len") > 1).any()),
+        )
+        .sort("len", "_cell")
+    )
+    for word, n_rows, is_spiked, repeats in words.rows():
+        is_rare = n_rows <= _RARE * rows.height and len(column.values) <= 2
+        if repeats or column.is_flag or (is_rare and not is_spiked and not column.is_remark):
+            others = [cell for cell in column.values if cell != word.strip()]
+            mapping = {word.strip(): "false"} | dict.fromkeys(others, "true")
+            return Doubt(
+                "detected", f"{word.strip()[:60]!r}, which may mark non-detects", _as_toml(mapping)
+            )
+    return None
+
+
+def _as_toml(mapping: dict[str, str]) -> str:
+    return ", ".join(f'{quoted(cell)} = "{ours}"' for cell, ours in mapping.items())
+
+
+def _are_extreme(marked: pl.DataFrame, evidence: Evidence) -> bool:
+    """Tells whether these results lie far outside the others of their kind, as outliers do."""
+    kind = ["analyte", "sample_type"]
+    others = evidence.rows.select(*kind, "result", "source_row").join(
+        marked, on="source_row", how="anti"
+    )
+    ranges = others.group_by(kind).agg(low=_RESULT.min(), high=_RESULT.max())
+    margin = (pl.col("high") - pl.col("low")) / 2
+    is_within = _RESULT.is_between(pl.col("low") - margin, pl.col("high") + margin)
+    return share(marked.join(ranges, on=kind), ~is_within) > 0.5
 
 
 def _marks_compounds(marked: pl.DataFrame, evidence: Evidence) -> bool:

@@ -89,7 +89,8 @@ def _amount(column: Unread, rows: pl.DataFrame, evidence: Evidence) -> Doubt | N
     if evidence.lacks("recovery_pct"):
         filled = spiked.drop_nulls("_x")
         is_named = column.says(r"\brec(ov|\b)|accura")
-        are_percent = only_in_spikes and share(filled, _X.is_between(40, 160)) > 0.7
+        varies = filled["_x"].n_unique() > 1
+        are_percent = only_in_spikes and varies and share(filled, _X.is_between(40, 160)) > 0.7
         gross = 100 * _RESULT / pl.col("spike")
         net = gross - 100 * pl.col("native").fill_null(0) / pl.col("spike")
         agrees = ((_X - net).abs() <= 2 + 0.03 * net) | (is_matrix_spike & (gross >= _X - 2))
@@ -106,6 +107,7 @@ def _of_standards(column: Unread, rows: pl.DataFrame, evidence: Evidence) -> Dou
     curves = rows.group_by(_CURVE).agg(
         before=factor.std() / factor.mean(),
         after=(factor / _X).std() / (factor / _X).mean(),
+        is_factor=((factor / _X - 1).abs() < 0.01).all(),
         spread=_X.max() / _X.min(),
         size=_X.median(),
         lowest=pl.col("response").min(),
@@ -113,7 +115,7 @@ def _of_standards(column: Unread, rows: pl.DataFrame, evidence: Evidence) -> Dou
     spread, size = pl.col("spread"), pl.col("size")
     if evidence.lacks("is_response"):
         is_area = (size > 200) & (size * 10 > pl.col("lowest"))
-        steadies = (pl.col("after") < 0.7 * pl.col("before")) & (pl.col("after") > 1e-9)
+        steadies = (pl.col("after") < 0.7 * pl.col("before")) & ~pl.col("is_factor")
         if share(curves, (spread > 1) & (spread < 5) & (is_area | steadies)) >= 0.5:
             return Doubt("is_response", "what may be the responses of an internal standard")
     elif evidence.lacks("is_concentration") and share(curves, spread == 1) == 1:
