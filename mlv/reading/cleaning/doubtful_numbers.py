@@ -21,60 +21,65 @@ def settle_codes(draft: Draft, name: str) -> None:
     A value that study.toml maps to itself is a number.
     """
     column = draft.rows[name]
-    if not draft.has(name) or (column.min() >= 0 and not column.is_in(_HIGH_CODES).any()):  # type: ignore[operator]
+    if not draft.has(name) or not ((column < 0) | (column >= _HIGH_CODES[0])).any():
         return
-    mapped = pl.Series(list(draft.context.source.values.get(name, {}).values()), dtype=pl.String)
-    meant = mapped.cast(pl.Float64, strict=False).drop_nulls().to_list()
-    value, is_nines = pl.col(name), pl.col(name).is_in(_NO_VALUE)
-    may_be_code = (value <= -1) & (value % 1 == 0) | is_nines | value.is_in(_HIGH_CODES)
-    is_limit = pl.lit(False)
-    if name == "result":
-        is_limit = (value == -pl.col("reporting_limit")) & (value < 0)
-    if not draft.rows.select((may_be_code | is_limit).any()).item():
+    suspects = _suspects(draft, name)
+    if suspects.is_empty():
         return
-    others = value.filter(~may_be_code)
-    own = ("lab", "analyte", "unit")
-    draft.set(
-        _largest=others.abs().max().over(own).fill_null(0),
-        _lowest=value.filter(~is_nines).min().over(own).fill_null(0),
-    )
-    # A -99 beside a -80 is the noise of a blank.
-    is_alone = ~value.is_in(meant) & (value < _FAR * pl.col("_lowest").clip(upper_bound=0))
-    is_code = is_nines & is_alone & ((value < -900) | (-value > _FAR * pl.col("_largest")))
-    is_code = is_code.fill_null(False)
-    is_odd = (
-        pl.when(value > 0)
-        .then((value > _FAR * pl.col("_largest")) & (pl.col("_largest") > 0))
-        .otherwise(
-            (-value > pl.col("_largest")) & (value.n_unique().over(own) > 1) & _is_lone(value, own)
-        )
+    value, row = pl.col(name), pl.int_range(pl.len(), dtype=pl.UInt32)
+    is_code, is_odd = (
+        row.is_in(suspects.filter(test)["index"].implode()) for test in ("is_code", "is_odd")
     )
     remedy = (
         f'Say what it is in [[source]], as in values.{name}."-999" = "" for no value, "ND" for a '
         'non-detect or "-999" for the number.'
     )
-    draft.remark(
-        is_code,
-        name,
-        "code_for_no_value",
-        pl.format("{} is taken as a code for no value, and is left out.", shown(value, 9)),
-        remedy,
-    )
-    draft.remark(
-        ~is_code & ~value.is_in(meant) & (may_be_code & is_odd | is_limit & _is_lone(value, own)),
-        name,
-        "number_may_be_code",
-        pl.format("{} may be a code or a limit, but counts as a number.", shown(value, 9)),
-        remedy,
-    )
+    for where, code, message in (
+        (is_code, "code_for_no_value", "{} is taken as a code for no value, and is left out."),
+        (is_odd, "number_may_be_code", "{} may be a code or a limit, but counts as a number."),
+    ):
+        draft.remark(where, name, code, pl.format(message, shown(value, 9)), remedy)
     draft.set(**{name: pl.when(~is_code).then(value)})
 
 
-def _is_lone(value: pl.Expr, own: tuple[str, ...]) -> pl.Expr:
-    """Tells whether no other negative result comes near, as the noise of blanks would."""
+def _suspects(draft: Draft, name: str) -> pl.DataFrame:
+    """Finds the rows whose value `is_code` or `is_odd`, beside the analyte's other values."""
+    mapped = pl.Series(list(draft.context.source.values.get(name, {}).values()), dtype=pl.String)
+    meant = mapped.cast(pl.Float64, strict=False).drop_nulls().to_list()
+    value, own = pl.col(name), ["lab", "analyte", "unit"]
+    is_nines = value.is_in(_NO_VALUE)
+    is_round = (value <= -1) & (value % 1 == 0) | is_nines | value.is_in(_HIGH_CODES)
+    is_limit = (value < 0) & (value == -pl.col("reporting_limit")) if name == "result" else False
+    rows = draft.rows.select(*own, name, is_round=is_round, is_limit=is_limit).with_row_index()
+    suspects = rows.filter(pl.col("is_round") | pl.col("is_limit"), ~value.is_in(meant))
+    if suspects.is_empty():
+        return suspects
     lowest = value.min()
-    return (value == lowest.over(own)) & (
-        (value.filter(value > lowest).min().fill_null(0) * 3 > lowest).over(own)
+    groups = (
+        rows.filter(pl.col("analyte").is_in(suspects["analyte"].unique().implode()))
+        .group_by(own)
+        .agg(
+            largest=value.filter(~pl.col("is_round")).abs().max().fill_null(0),
+            noise=value.filter(~is_nines).min().fill_null(0).clip(upper_bound=0),
+            lowest=lowest,
+            second=value.filter(value > lowest).min(),
+        )
+    )
+    largest = pl.col("largest")
+    # A -99 beside a -80 is the noise of a blank.
+    is_code = (
+        is_nines & (value < _FAR * pl.col("noise")) & ((value < -900) | (-value > _FAR * largest))
+    )
+    is_lone = (value == pl.col("lowest")) & (3 * pl.col("second") > value)
+    is_odd = (
+        pl.when(value > 0)
+        .then((value > _FAR * largest) & (largest > 0))
+        .otherwise(is_lone & (pl.col("is_limit") | (-value > 3 * largest)))
+    )
+    return (
+        suspects.join(groups, on=own, nulls_equal=True)
+        .select("index", is_code=is_code, is_odd=is_odd & ~is_code)
+        .filter(pl.col("is_code") | pl.col("is_odd"))
     )
 
 

@@ -13,6 +13,10 @@ from schemas.input_fields import FIELDS
 from schemas.vocabulary import COUNTED_STATUSES, SPIKED_SAMPLE_TYPES
 
 _ROWS_OF_EACH_TYPE = 2000
+_OF_A_MARK = (
+    *("source_row", "status", "sample_type", "medium", "analyte", "role"),
+    *("result", "unit", "spike", "reporting_limit"),
+)
 
 CELL = pl.col("_cell")
 NUMBER = (
@@ -80,7 +84,14 @@ class Evidence:
     def marked(self, column: Unread, cells: list[str]) -> pl.DataFrame:
         """Gives every row in which the column has one of these cells."""
         own = column.beside(self.rows)
-        return self.rows.with_columns(_cell=own).filter(own.is_in(cells) & self.is_open)
+        rows = self.rows.select(*(n for n in _OF_A_MARK if n in self.rows.columns), _cell=own)
+        return rows.filter(own.is_in(cells) & self.is_open)
+
+    @cached_property
+    def unspiked_ids(self) -> pl.Series:
+        """The names of the samples that a spike may have been made from."""
+        is_sample = self.rows["sample_type"].is_in(["UNSPIKED", "FIELD"])
+        return self.rows["sample_id"].filter(is_sample).unique().drop_nulls()
 
 
 def quoted(text: str) -> str:

@@ -98,8 +98,7 @@ def doubt_links(column: Unread, evidence: Evidence) -> Doubt | None:
     if spikes.is_empty() or column.is_yes_or_no or (column.is_numeric and column.is_descriptive):
         return None
     if evidence.lacks("parent_sample"):
-        samples = evidence.rows.filter(pl.col("sample_type").is_in(["UNSPIKED", "FIELD"]))
-        names_another = CELL.is_in(samples["sample_id"].drop_nulls().unique().implode())
+        names_another = CELL.is_in(evidence.unspiked_ids.implode())
         is_link = share(spikes, names_another & (pl.col("sample_id") != CELL)) > 0.5
         if is_link and (evidence.lacks("material") or share(spikes, pl.col("material") != CELL)):
             return Doubt("parent_sample", "the names of other samples")

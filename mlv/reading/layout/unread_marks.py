@@ -46,6 +46,8 @@ def doubt_answers(column: Unread, evidence: Evidence) -> Doubt | None:
     kind = evidence.block.kind
     if not column.is_yes_or_no or column.is_descriptive or evidence.is_instruments:
         return None
+    if column.values == ["0"]:
+        return None
     cells = {answer: column.answering(answer) for answer in (True, False)}
     sides = {answer: evidence.marked(column, own) for answer, own in cells.items()}
     n_rows = int(evidence.is_open.sum())
@@ -81,6 +83,8 @@ def doubt_words(column: Unread, evidence: Evidence) -> Doubt | None:
         return None
     if (column.is_descriptive and not column.is_remark) or len(column.distinct) > _MOST_WORDS:
         return None
+    if evidence.is_vendors and not column.is_flag:  # A deliverable has its own column for that.
+        return None
     if column.is_yes_or_no or column.is_numeric or column.holds_dates or column.holds_times:
         return None
     unknown = column.written(
@@ -90,33 +94,29 @@ def doubt_words(column: Unread, evidence: Evidence) -> Doubt | None:
         "analyte",
         "result",
         _cell=column.beside(evidence.rows),
-        is_spiked=IS_SPIKED,
-        is_limit=(_RESULT.fill_null(0) == 0) | (pl.col("reporting_limit") == _RESULT),
+        is_blank=pl.col("sample_type").is_in(["MB", "MDL_BLANK"]),
+        is_limit=(pl.col("reporting_limit") == _RESULT).fill_null(False),
         is_open=pl.lit(evidence.is_open)
         & (pl.col("status") != "non_detect")
         & pl.col("recovery_pct").is_null(),
     ).filter("is_open")
     of_analytes = rows.group_by("_cell", "analyte").agg(
         pl.len(),
-        pl.col("is_spiked").any(),
-        at_limit=pl.col("is_limit").all(),
-        is_level=_RESULT.min() == _RESULT.max(),
+        pl.col("is_blank", "is_limit").all(),
+        is_level=_RESULT.min().eq_missing(_RESULT.max()),
     )
+    n = pl.col("len")
+    repeats = pl.col("is_level").all() & (2 * n.filter(n > 1).sum() > n.sum())
     # A word that every result of an analyte has says something of the analyte.
     words = (
         of_analytes.filter(pl.len().over("analyte") > 1, CELL.is_in(unknown))
         .group_by("_cell")
-        .agg(
-            pl.col("len").sum(),
-            pl.col("is_spiked").any(),
-            repeats=(pl.col("at_limit") | pl.col("is_level")).all()
-            & (pl.col("at_limit").all() | (pl.col("len") > 1).any()),
-        )
-        .sort("len", "_cell")
+        .agg(n.sum(), pl.col("is_blank").all(), are_limits=pl.col("is_limit").all() | repeats)
+        .sort(~pl.col("are_limits"), "len", "_cell")
     )
-    for word, n_rows, is_spiked, repeats in words.rows():
+    for word, n_rows, in_blanks, are_limits in words.rows():
         is_rare = n_rows <= _RARE * rows.height and len(column.values) <= 2
-        if repeats or column.is_flag or (is_rare and not is_spiked and not column.is_remark):
+        if are_limits or column.is_flag or (is_rare and in_blanks and not column.is_remark):
             others = [cell for cell in column.values if cell != word.strip()]
             mapping = {word.strip(): "false"} | dict.fromkeys(others, "true")
             return Doubt(
