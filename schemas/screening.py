@@ -14,7 +14,7 @@ from schemas.columns import (
 from schemas.qc_tests import RECOVERY_TESTS
 from schemas.table import ROW_UNIT, Table, count, flag, number, text
 
-STATISTICS = ("mandel_h", "mandel_k", "cochran", "grubbs", "bartlett")
+STATISTICS = ("mandel_h", "mandel_k", "cochran", "grubbs", "grubbs_pair", "bartlett")
 SCREEN_VERDICTS = ("ok", "straggler", "outlier", "unequal")
 REQUIREMENTS = (
     "labs",
@@ -98,13 +98,14 @@ OUTLIER_FLAGS = Table(
         text(
             "verdict",
             "`straggler` beyond the 5% value and `outlier` beyond the strictest one. Bartlett's "
-            "test gives `unequal` beyond the 5% value",
+            "test gives `unequal` beyond the 5% value. For `grubbs_pair`, beyond means below",
             SCREEN_VERDICTS,
         ).required(),
     ),
     formula="h = (lab mean - mean of means) / SD of means; Grubbs = |h| of the highest and lowest "
     "lab; k = s / sqrt(mean of s^2); Cochran = largest s^2 / sum(s^2); Bartlett's chi-square on "
-    "the labs' variances, or on the calibrations' RSDs",
+    "the labs' variances, or on the calibrations' RSDs; Grubbs' pair = the means' sum of squares "
+    "without the two highest or lowest, over that of all",
     citation=_STANDARDS,
 )
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from mlv.catalogue import Catalogue
 from mlv.collaborative.levels import level_of
-from mlv.findings import finding, gather
+from mlv.findings import finding, findings, gather
 from mlv.stats.scopes import counted
 from mlv.units import power_between
 from schemas.collaborative import LEVEL_KEY
@@ -85,6 +85,21 @@ def references(
         elif level["amount"] is not None and not given.is_unusable:
             found[level_of(level)] = Given(level["amount"])
     return found
+
+
+def review_recoveries(measurements: pl.DataFrame) -> pl.DataFrame:
+    """Reports REPLICATE rows that give a recovery alone, which no statistic of a trial can use."""
+    rows = counted(measurements, "REPLICATE").filter(pl.col("result").is_null(), status="used")
+    files = rows.filter(role="target").group_by("lab", "matrix", "analyte", "source_file")
+    return findings(
+        files.agg(pl.len(), pl.min("source_row")),
+        "warning",
+        "replicate_without_result",
+        pl.format(
+            "{} REPLICATE row(s), from this one on, have only a recovery and are left out.", "len"
+        ),
+        "Give the concentration. If it is in %, move its `spike` to [[assigned_value]].",
+    )
 
 
 def review_given(

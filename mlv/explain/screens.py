@@ -35,7 +35,7 @@ def outlier_flag(case: Case) -> Working:
     row, statistic = case.row, case.row["statistic"]
     cells, sources = _screened(case)
     labs = cells.select("lab", lab_n="n", lab_mean="mean", lab_sd="sd")
-    if statistic in ("mandel_h", "grubbs"):
+    if statistic in ("mandel_h", "grubbs", "grubbs_pair"):
         labs = labs.drop_nulls("lab_mean")
         equations = _on_means(case, labs)
     else:
@@ -44,7 +44,7 @@ def outlier_flag(case: Case) -> Working:
         labs = labs.with_columns(variance_share_pct=share_pct(pl.col("lab_sd") ** 2))
         equations = _on_variances(case, labs)
     equations += [
-        case.equation(name, _CRITICAL[statistic], alpha=alpha, n_variances=labs.height)
+        case.equation(name, _CRITICAL.get(statistic, ""), alpha=alpha, n_variances=labs.height)
         for name, alpha in _ALPHA.items()
         if row[name] is not None
     ]
@@ -82,12 +82,30 @@ def _on_means(case: Case, labs: pl.DataFrame) -> list[Equation]:
     among = moments(labs.with_columns(all=0), ["all"], "lab_mean").row(0, named=True)
     own = labs.filter(lab=case.row["lab"])["lab_mean"].first()
     case = case.knowing(mean_of_means=among["mean"], sd_of_means=among["sd"], lab_mean=own)
+    if case.row["statistic"] == "grubbs_pair":
+        return _on_pair(case, labs)
     deviation = "({lab_mean} - {mean_of_means})"
     if case.row["statistic"] == "grubbs":
         deviation = f"abs{deviation}"
     return [
         *case.mean_and_sd("mean_of_means", "sd_of_means", "n_labs", labs["lab_mean"]),
         case.equation("value", f"{deviation} / {{sd_of_means}}"),
+    ]
+
+
+def _on_pair(case: Case, labs: pl.DataFrame) -> list[Equation]:
+    labs = labs.sort("lab_mean", "lab")
+    is_low = case.row["lab"] in labs["lab"].head(2)
+    others = labs.tail(-2) if is_low else labs.head(-2)
+    pair = " and ".join((labs.head(2) if is_low else labs.tail(2))["lab"])
+    case = case.knowing(n_others=others.height, sd_of_others=others["lab_mean"].std())
+    return [
+        *case.mean_and_sd("mean_of_means", "sd_of_means", "n_labs", labs["lab_mean"]),
+        case.equation(
+            "value",
+            "({n_others} - 1) × {sd_of_others}^2 / (({n_labs} - 1) × {sd_of_means}^2)",
+            f"The others are all but {pair}. A value below the tabulated ones is significant.",
+        ),
     ]
 
 

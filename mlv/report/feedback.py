@@ -28,6 +28,7 @@ FEEDBACK_FOLDER = "feedback"
 _ROWS_A_TABLE = 500
 _PLACE = {"matrix": "Matrix", "analyte": "Analyte"}
 _SCREEN_NAMES = {"mandel_h": "h", "mandel_k": "k", "cochran": "Cochran", "grubbs": "Grubbs"}
+_SCREEN_NAMES |= {"grubbs_pair": "Grubbs pair"}
 _SCREENS_EXPLAINED = "Mandel's h flags a mean that stands apart, and k a wide scatter."
 
 

@@ -177,7 +177,9 @@ def concerns(contents: Contents) -> list[Concern]:
         example = f"{'For example, ' * (row['n'] > 1)}{row['example']}"
         shown = visible(headline), visible(example)
         found.append(Concern(*shown, FINDINGS.name, row["code"], visible(row["remedy"] or "")))
-    if flagged := tables.distinct_screens.filter(verdict="outlier")["lab"].to_list():
+    # A pair's flag does not say that either lab alone stands apart.
+    of_one_lab = tables.distinct_screens.filter(pl.col("statistic") != "grubbs_pair")
+    if flagged := of_one_lab.filter(verdict="outlier")["lab"].to_list():
         by_lab = _commonest(pl.Series(map(lab_in_prose, flagged)))
         detail = f"By lab: {by_lab}. A flag removes nothing."
         headline = counted(len(flagged), "distinct outlier flag")

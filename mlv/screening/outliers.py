@@ -7,6 +7,7 @@ import polars as pl
 from mlv.findings import findings, gather, shown
 from mlv.screening import critical_values
 from mlv.screening.flagged_labs import flagged_beyond_chance
+from mlv.screening.pair_test import pair_test
 from mlv.stats.grouped import moments, sums
 from mlv.windows.formulas import NO_SPREAD
 from schemas.screening import OUTLIER_FLAGS
@@ -86,10 +87,9 @@ def _screen_means(cells: pl.DataFrame) -> list[pl.DataFrame]:
         value=(pl.col("mean") - pl.col("centre")) / pl.col("sd_of_means"), n=pl.lit(None, pl.Int64)
     )
     ends = rows.filter((pl.col("mean") == pl.col("min")) | (pl.col("mean") == pl.col("max")))
-    return [
-        _judged(rows, "mandel_h", critical_values.mandel_h),
-        _judged(ends.with_columns(pl.col("value").abs()), "grubbs", critical_values.grubbs),
-    ]
+    deviates = _judged(rows, "mandel_h", critical_values.mandel_h)
+    single = _judged(ends.with_columns(pl.col("value").abs()), "grubbs", critical_values.grubbs)
+    return [deviates, single, pair_test(deviates, single, _GROUP)]
 
 
 def _screen_variances(cells: pl.DataFrame) -> list[pl.DataFrame]:

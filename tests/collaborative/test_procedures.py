@@ -10,7 +10,7 @@ from scipy import stats
 from mlv.catalogue import load_catalogue
 from mlv.collaborative.accuracy import with_valid_ranges
 from mlv.collaborative.by_level import NoFitError, fit_model
-from mlv.collaborative.given import review_given
+from mlv.collaborative.given import review_given, review_recoveries
 from mlv.collaborative.harmonised import collaborative_results, review_collaborative
 from mlv.collaborative.outlier_cycle import grubbs_critical
 from mlv.collaborative.scores import robust_results
@@ -150,6 +150,13 @@ def test_an_assigned_value_may_use_any_name_of_the_catalogue():
         labs, settings(assigned_value=[given]), load_catalogue("epa-1633")
     ).to_dicts()
     assert (row["scoring_sd"], row["assigned_value"]) == (0.5, pytest.approx(10))
+
+
+def test_replicates_that_give_only_a_recovery_are_reported():
+    rows = material([[9.0, None], [None]])
+    assert review_recoveries(rows).is_empty()
+    recoveries = rows.with_columns(status=pl.lit("used"), recovery_pct=95.0)
+    assert sorted(review_recoveries(recoveries)["lab"]) == ["L1", "L2"]
 
 
 def test_settings_that_cannot_be_applied_are_reported():

@@ -77,7 +77,7 @@ def test_a_flag_that_a_medium_repeats_counts_once_and_a_numbered_lab_is_called_o
     assert late.detail.strip() == "Lab 2: Late."
     assert outliers.headline == "1 distinct outlier flag"
     assert "Lab 10 (1)" in outliers.detail
-    assert screen_grids(tables)[0].rows == [["10", "1", *"0000000", "1"]]
+    assert screen_grids(tables)[0].rows == [["10", "1", *"0000000", "1", *"00"]]
 
 
 def test_a_table_of_windows_names_the_analytes_that_have_none():

@@ -202,7 +202,7 @@ def verdict_grids(tables: StudyTables) -> list[Grid]:
 
 def screen_grids(tables: StudyTables) -> list[Grid]:
     verdict, statistics = pl.col("verdict"), {"mandel_h": "Mandel's h", "mandel_k": "Mandel's k"}
-    statistics |= {"cochran": "Cochran", "grubbs": "Grubbs"}
+    statistics |= {"cochran": "Cochran", "grubbs": "Grubbs", "grubbs_pair": "Grubbs pair"}
     columns = {
         f"{statistic} {kind}": f"{name}|{kind.capitalize()}s"
         for statistic, name in statistics.items()
