@@ -19,9 +19,15 @@ _IS_RECOVERY, _IS_TARGET = pl.col("metric") == "recovery", pl.col("role") == "ta
 
 def span(lower: str = "lower", upper: str = "upper") -> pl.Expr:
     """Words a window in percent, such as `detected to 209%` or `up to 31%`."""
-    start = pl.when(pl.col(lower) > 0).then(shown(lower, 3)).when(_IS_RECOVERY)
+
+    def limit(name: str) -> pl.Expr:
+        # Three figures would hide which side of 100 it is on.
+        is_near = (pl.col(name) - 100).abs() < 0.5
+        return pl.when(is_near).then(shown(name, 5)).otherwise(shown(name, 3))
+
+    start = pl.when(pl.col(lower) > 0).then(limit(lower)).when(_IS_RECOVERY)
     return pl.format(
-        "{} to {}%", start.then(pl.lit(DETECTED)).otherwise(pl.lit("up")), shown(upper, 3)
+        "{} to {}%", start.then(pl.lit(DETECTED)).otherwise(pl.lit("up")), limit(upper)
     )
 
 
