@@ -155,7 +155,9 @@ def _counts(design: Design, limits: pl.DataFrame, without: pl.DataFrame) -> pl.D
 def _failures(design: Design, limits: pl.DataFrame, without: pl.DataFrame) -> pl.DataFrame:
     # One basis at a time, which bounds memory.
     counts = pl.concat(
-        _counts(design, limits.filter(basis=basis), without.filter(basis=basis)) for basis in BASES
+        _counts(design, limits.filter(basis=basis), without.filter(basis=basis))
+        for basis in BASES
+        if basis != "calibrated" or design.errors
     )
 
     def percent(part: str, whole: str) -> pl.Expr:
