@@ -59,6 +59,15 @@ def test_replicates_across_under_any_heading(read, heading):
     assert "4 of the lab's 4 figures agree" in found.source_files["note"][0]
 
 
+@pytest.mark.parametrize(
+    ("heading", "figure"),
+    [("SD", f"{SD:.3f}"), ("MDL", f"{2.998 * SD:.2f}"), ("Rec %", f"{50 * MEAN:.1f}")],
+)
+def test_any_figure_gives_its_replicates_away(read, heading, figure):
+    text = f"Analyte,Spike,Ma,Ti,On,To,Fr,Lø,Sø,Ekstra,{heading}\nZinc,2,{ROW},{figure}\n"
+    assert values(read(text), "result") == ZINC
+
+
 def test_a_figure_that_differs_is_reported_beside_mlvs_own(read):
     found = read(across(figures=f"{MEAN:.3f},{SD:.4f},1.895,{1.895 * SD:.3f}"))
     message = only(found, "lab_figure_differs")["message"]
@@ -150,6 +159,7 @@ def test_numbered_columns_that_are_no_replicates(read, text, kind, n_rows):
             ("LOQ", 1.4),
         ],
         [("MDL", 2.998 * SD)],
+        [("Ave", MEAN), ("s", SD), ("t", 2.998), ("DL", 2.998 * SD)],
         [("SD", SD), ("MDL", 2.998 * SD)],
         [("Keskiarvo", MEAN), ("Hajonta", SD), ("MDL", 2.998 * SD)],
     ],
@@ -169,8 +179,9 @@ def test_a_wrong_summary_row_is_reported(read):
     assert set(found.findings.filter(code="lab_figure_differs")["analyte"]) == {"Zinc", "Iron"}
 
 
-def test_an_unknown_row_after_the_summary_is_put_to_the_user(read):
-    text = down(("Mean", MEAN), ("Grenze", 0.4))
+@pytest.mark.parametrize("name", ["Run {}", "{}th"])
+def test_an_unknown_row_after_the_summary_is_put_to_the_user(read, name):
+    text = down(("Mean", MEAN), ("Grenze", 0.4), name=name)
     typed = 'constants.sample_type = "REPLICATE"'
     found = read(text, source(typed))
     assert (found.measurements.height, codes(found)) == (16, ["row_after_summary"])

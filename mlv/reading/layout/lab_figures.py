@@ -20,7 +20,7 @@ _CERTAIN = {
     "|pct(cv|vk)|(cv|vk)pct",
     "t": "(students?t(value|factor)?|t(value|stat|statistic|factor|crit|critical))(0?99(pct)?)?",
     "mdl": f"{_CALCULATED}{_MDL}|{_MDL}{_CALCULATED}|methoddetectionlimit",
-    "recovery": f"{_MEAN}{_RECOVERY}|{_RECOVERY}{_MEAN}",
+    "recovery": f"{_MEAN}({_RECOVERY}|pctr)|{_RECOVERY}{_MEAN}",
     "variance": "variance",
 }
 # These may also name a sample, a sample type or an element.
@@ -35,7 +35,7 @@ _POSSIBLE = {
     "min": "min(imum)?",
     "max": "max(imum)?",
     "median": "median",
-    "spike": "(spiked?|true|nominal|target|expected|theoretical|fortifi(ed|cation))"
+    "spike": "(spiked?|true|nominal|target|expected|known|theoretical|fortifi(ed|cation))"
     "(level|amount|amt|added|value|conc(entration)?)?|amount(added|spiked)",
     "other": "sum|total|range|df|degreesoffreedom|(pct)?bias(pct)?|l?loq|m?rl|pql|ml|pass(fail)?"
     "|(reporting|quantitation|acceptance|lower|upper)(limits?|criteria)|[lu]cl|spikemdl(ratio)?",

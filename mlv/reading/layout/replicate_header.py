@@ -4,13 +4,14 @@ import re
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import groupby, islice, product
 
 from mlv.reading.cells.numbers import is_result, plain_number
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
 from mlv.reading.layout.headers import names_column, unit_in
 from mlv.reading.layout.headings import Match, locate, match_headings, split_unit
 from mlv.reading.layout.lab_figures import is_certain, last_digit, numbered, statistic
+from mlv.stats.distributions import t_quantile
 from schemas.settings.reading import Source
 
 _REPLICATE = re.compile(
@@ -21,6 +22,7 @@ _REPLICATE = re.compile(
 )
 _ANALYTE_WORDS = {"element", "substance", "metal", "target", "targetanalyte", "targetcompound"}
 _LEVEL_WORDS = {"conc", "concentration", "value", "level", "spikelevel"}
+_TELLING = ("mean", "sd", "rsd", "mdl", "recovery")
 _HEADER_ROWS, _ROWS_UNDER = 40, 3
 
 
@@ -63,12 +65,11 @@ def find_header(sheet: Sheet, source: Source) -> ReplicateHeader | None:
         runs = _named_runs(cells, source) or [
             run for run in _numbered_runs(cells) if _is_heading(run, cells, sheet.row(number - 1))
         ]
-        may_be = runs or any(statistic(cell) == "mean" for cell in cells)
+        may_be = runs or any(statistic(cell) in _TELLING for cell in cells)
         if may_be and (header := _header(sheet, number, runs, source)):
             return header
-        if not stated and {"analyte", "result"} <= {
-            *match_headings(cells, "results", {}).positions
-        }:
+        known = match_headings(cells, "results", source.columns).positions
+        if not stated and "result" in known and "analyte" in {*known, *source.constants}:
             break  # It is the header of an ordinary table.
     return None
 
@@ -122,6 +123,10 @@ def _header(
     sheet: Sheet, number: int, runs: list[list[int]], source: Source
 ) -> ReplicateHeader | None:
     header = _band(sheet, number, runs)
+    if not runs and {"result", "sample_id"} <= {
+        *match_headings(header.headings, "results", source.columns).positions
+    }:
+        return None
     sample = [[tidy(c) for c in row[:-2]] for row in sheet.below(header.last).head(TOP_ROWS).rows()]
     header.series = [
         s for s in header.series if any(is_result(row[i]) for i in s.columns for row in sample)
@@ -175,27 +180,42 @@ def _band(sheet: Sheet, number: int, runs: list[list[int]]) -> ReplicateHeader:
 
 
 def _by_arithmetic(header: ReplicateHeader, sample: Sequence[Sequence[str]]) -> list[Series]:
-    """Finds replicates under any headings: the columns whose mean the lab gives beside them."""
-    mean = next((index for index, name in header.figures.items() if name == "mean"), None)
+    """Finds replicates under any headings: the columns that a figure beside them comes from."""
+    figures = {index: name for index, name in header.figures.items() if name in _TELLING}
     known = {*header.match.positions.values(), *header.figures}
-    free: list[int] = []
-    for index in reversed(range(mean or 0)):
-        if index not in known and any(is_result(row[index]) for row in sample):
-            free.insert(0, index)
-        elif free:
-            break
-    for columns in (free[start:] for start in range(min(len(free) - 2, 4))):
-        agrees = []
-        for row in sample if mean else ():
-            values = [n for index in columns if (n := plain_number(row[index])) is not None]
-            if (stated := plain_number(row[mean or 0])) and len(values) > 1:
-                gap = abs(statistics.fmean(values) - stated)
-                agrees.append(
-                    gap <= max(last_digit(row[mean or 0]), 1e-9) and gap < abs(stated) / 20
-                )
-        if 2 * sum(agrees) >= len(agrees) > 0 and not _is_calibration(header, columns):
-            return [Series(columns, "")]
+    free = [i for i in range(len(header.headings)) if i not in known]
+    free = [index for index in free if any(is_result(row[index]) for row in sample)]
+    spike = next((index for index, name in header.figures.items() if name == "spike"), None)
+    for _, run in groupby(enumerate(free), lambda pair: pair[1] - pair[0]):
+        adjacent = [index for _, index in run]
+        # A spike before them, or a figure after them, may have a heading that is not known.
+        for start, spare in product(range(3), range(3)):
+            columns = adjacent[start : max(len(adjacent) - spare, 0)]
+            if len(columns) < 3 or _is_calibration(header, columns):
+                continue
+            for index, name in figures.items():
+                agrees = [_comes_from(row, columns, index, name, spike) for row in sample]
+                if agrees.count(True) >= max(agrees.count(False), 1):
+                    return [Series(columns, "")]
     return []
+
+
+def _comes_from(
+    row: Sequence[str], columns: Sequence[int], index: int, name: str, spike: int | None
+) -> bool | None:
+    """Tells whether a row's figure is that of these columns, or None if it has too few numbers."""
+    values = [n for column in columns if (n := plain_number(row[column])) is not None]
+    stated = plain_number(row[index])
+    if not stated or len(values) < 2:
+        return None
+    mean, sd = statistics.fmean(values), statistics.stdev(values)
+    added = None if spike is None else plain_number(row[spike])
+    if name == "mdl":
+        own = t_quantile(0.99, len(values) - 1) * sd if len(values) >= 7 else 0
+    else:
+        percents = {"rsd": sd / mean if mean else 0, "recovery": mean / added if added else 0}
+        own = {"mean": mean, "sd": sd}.get(name, 100 * percents.get(name, 0))
+    return abs(own - stated) <= min(max(last_digit(row[index]), 1e-9), abs(stated) / 15)
 
 
 def _is_calibration(header: ReplicateHeader, columns: Sequence[int]) -> bool:

@@ -17,6 +17,7 @@ from schemas.settings.reading import Source
 # A longer table is searched only if its last rows hold a label, and the longest not at all.
 _ALWAYS_SEARCHED, _NEVER_SEARCHED = 5_000, 200_000
 _FEWEST_REPLICATES = 3
+_MOST_FIGURES = 12
 
 
 @dataclass
@@ -139,6 +140,11 @@ def _may_start(row: _Row) -> bool:
 def _run_from(rows: Sequence[_Row], above: Sequence[_Row], values: Sequence[int]) -> list[_Row]:
     """Gives the summary rows that start with the first of `rows`, or none."""
     series = _series_ending(above)
+    labels = [row.label for row in rows]
+    # After a last mean, rows of any name are the lab's figures too, unless they name samples.
+    is_last = is_certain(labels[0]) and len(set(labels)) == len(labels) < _MOST_FIGURES
+    if not series and is_last:
+        series = list(above[-TOP_ROWS:])
     run: list[_Row] = []
     for row in rows:
         is_unknown = not row.statistic and (row.is_sample or numbered(row.label) or not series)
@@ -186,18 +192,21 @@ def _is_arithmetic(run: list[_Row], series: Sequence[_Row], values: Sequence[int
             for i, value in expected[name].items()
         )
 
-    spread = next((row for row in run[1:] if holds(row, "sd")), None)
-    if holds(run[0], "mean") and (spread or any(is_certain(row.label) for row in run)):
-        run[0].statistic = "mean"
+    centre = next((row for row in run if holds(row, "mean")), None)
+    spread = next((row for row in run if row is not centre and holds(row, "sd")), None)
+    has_certain = any(is_certain(row.label) for row in run)
+    starts = centre is run[0] or (run[0].statistic and not has_certain)
+    if centre and starts and (spread or has_certain):
+        centre.statistic = "mean"
         if spread:
             spread.statistic = "sd"
         return True
-    if any(is_certain(row.label) for row in run):
+    if has_certain or run[0].is_typed or not run[0].statistic:
         return False
-    return (
-        run[0].statistic in ("sd", "mdl")
-        and not run[0].is_typed
-        and not (squash(run[0].label) == "std" and not holds(run[0], "sd"))
+    # Std may be a standard, and one row named LOQ or Max may be a sample.
+    named = {row.statistic for row in run if squash(row.label) != "std" or row is spread}
+    return len(named & {"mean", "sd", "rsd", "t", "mdl"}) > 1 or (
+        run[0].statistic in named & {"sd", "mdl"}
     )
 
 
