@@ -77,6 +77,13 @@ def test_a_figure_that_differs_is_reported_beside_mlvs_own(read):
     assert values(found, "result") == ZINC
 
 
+def test_a_wrong_mdl_is_reported_under_its_usual_heading(read):
+    found = read(
+        f"Analyte,Spike,{','.join(f'Rep {n}' for n in range(1, 9))},MDL\nZinc,2,{ROW},0.25\n"
+    )
+    assert "MDL is 0.25 in row 2" in only(found, "lab_figure_differs")["message"]
+
+
 def test_a_difference_that_rounding_explains_is_a_note(read):
     found = read(across(figures=f"{MEAN + 0.002:.3f},{SD:.4f},2.998,{2.998 * SD:.3f}"))
     assert (codes(found, "info"), problems(found)) == (["lab_figure_rounded"], [])

@@ -40,6 +40,10 @@ _POSSIBLE = {
     "other": "sum|total|range|df|degreesoffreedom|(pct)?bias(pct)?|l?loq|m?rl|pql|ml|pass(fail)?"
     "|(reporting|quantitation|acceptance|lower|upper)(limits?|criteria)|[lu]cl|spikemdl(ratio)?",
 }
+_PATTERNS = [
+    (re.compile("|".join(f"(?P<{name}>{words})" for name, words in named.items())), is_sure)
+    for named, is_sure in ((_CERTAIN, True), (_POSSIBLE, False))
+]
 _ASIDE = re.compile(r"(?<=\S) ?[(\[](?!%[)\]])[^()\[\]]*[)\]]|[=,@].*")
 _NUMBERED = re.compile(r"(.*?)[\s_.#-]*(\d+|(?<=[\s_#-])[A-Za-z])")
 _LONGEST_LABEL = 60
@@ -62,10 +66,9 @@ class LabFigure:
 @lru_cache(maxsize=8192)
 def _named(label: str) -> tuple[str | None, bool]:
     key = squash(_ASIDE.sub("", label)) if len(label) <= _LONGEST_LABEL else ""
-    for patterns in (_CERTAIN, _POSSIBLE) if key else ():
-        for name, pattern in patterns.items():
-            if re.fullmatch(pattern, key):
-                return name, patterns is _CERTAIN
+    for pattern, is_sure in _PATTERNS:
+        if key and (match := pattern.fullmatch(key)):
+            return match.lastgroup, is_sure
     return None, False
 
 

@@ -246,6 +246,9 @@ def _settle_columns(
 ) -> None:
     positions = header.match.positions
     positions.pop("result", None)
+    # Here an MDL is what the replicates give, and no limit that they were reported to.
+    if "detection_limit" not in source.columns:
+        positions.pop("detection_limit", None)
     if "recovery_pct" in positions:
         header.figures[positions.pop("recovery_pct")] = "recovery"
 

@@ -82,7 +82,7 @@ def _is_worth_searching(rows: pl.DataFrame, labels: Sequence[int]) -> bool:
     if rows.height > _NEVER_SEARCHED:
         return False
     looked_at = rows if rows.height <= _ALWAYS_SEARCHED else rows.tail(TOP_ROWS)
-    first, *others = ([tidy(cell) for cell in looked_at[f"c{i}"].unique()] for i in labels)
+    first, *others = ([tidy(cell) for cell in set(looked_at[f"c{i}"].to_list())] for i in labels)
     n_unnumbered = sum(bool(name) and not numbered(name) for name in first)
     return (
         any(map(statistic, first))
@@ -241,10 +241,14 @@ def add_summaries(
     """Gives a block the spikes that summary rows state, and the figures beside its results."""
     origin = block.origin
     if origin and "_position" not in block.cells.columns:
-        unread = {i: text for i, text in enumerate(origin.headings) if i not in origin.read}
+        unread = {
+            index: text
+            for index, text in enumerate(origin.headings)
+            if origin.read.get(index, "detection_limit") == "detection_limit"
+        }
         for index, figures in _figures_beside(origin.rows, unread, positions).items():
             block.figures += figures
-            origin.notes[index] = "The lab's own figure, which is no result"
+            origin.notes[index] = "The lab's own figure, which is checked"
         if block.figures or summaries.spikes:
             block.cells = block.cells.with_columns(_position=pl.lit(first_value, pl.Int64))
     if summaries.spikes:
