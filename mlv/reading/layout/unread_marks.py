@@ -111,7 +111,11 @@ def doubt_words(column: Unread, evidence: Evidence) -> Doubt | None:
     words = (
         of_analytes.filter(pl.len().over("analyte") > 1, CELL.is_in(unknown))
         .group_by("_cell")
-        .agg(n.sum(), pl.col("is_blank").all(), are_limits=pl.col("is_limit").all() | repeats)
+        .agg(
+            n.sum(),
+            (pl.col("is_blank") & pl.col("is_level")).all(),
+            are_limits=pl.col("is_limit").all() | repeats,
+        )
         .sort(~pl.col("are_limits"), "len", "_cell")
     )
     for word, n_rows, in_blanks, are_limits in words.rows():
