@@ -19,10 +19,11 @@ LIMITS = {
     "MDL_results": ("pooled_mdl", "pooled_mdl_ida", "ml"),
     "MDL_lab_results": ("mdl",),
     "MDL_verification": ("verified_mdl",),
+    "LCMRL_results": ("lcmrl",),
     "Acceptance_windows": ("lower", "upper"),
 }
 # Shifts and screens lie about zero, where a change in percent would crowd out the results.
-_EVIDENCE = ("Window_evidence", "Simultaneous_failure", "Outlier_flags")
+_EVIDENCE = ("Window_evidence", "Simultaneous_failure", "Outlier_flags", "Lab_scores")
 VERDICTS = ("verdict", "outcome")
 _NOT_RESULTS = {t.name for t in (SOURCE_FILES, SOURCE_COLUMNS, FINDINGS, ANALYTES, MATRICES)}
 _INPUT_COLUMNS = {*SOURCE_KEY, "lab", "status", "reason"}
