@@ -51,6 +51,8 @@ lint: $(CLUSTER)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m schemas.reference docs
+	$(BIN)/python -m mlv.rules.reference docs
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.check_year

@@ -5,8 +5,9 @@ from functools import partial
 from mlv.judging.calibration.continuing import ccv_checks
 from mlv.judging.calibration.curves import calibration_curves
 from mlv.judging.calibration.fits import calibration_fits, calibration_readback, review_fits
-from mlv.judging.calibration.outcomes import RULE_SET, review_outcomes, sample_outcomes
+from mlv.judging.calibration.outcomes import review_outcomes
 from mlv.judging.calibration.verdicts import calibration_verdicts
+from mlv.judging.check.in_a_run import method_verdicts, outcomes_by_all_rules
 from mlv.judging.detection.schedule import has_schedule, mdl_schedule, review_schedule
 from mlv.judging.detection.spikes import DETECTION_TYPES, SPIKE_TYPES
 from mlv.judging.detection.verdicts import detection_verdicts
@@ -16,10 +17,10 @@ from mlv.judging.detection.verification import (
     verification_samples,
 )
 from mlv.judging.dpr import DPR, DPR_SAMPLE_TYPES, dpr_verdicts
+from mlv.judging.judged_rows import CALIBRATION_CHECKS, JUDGED_STATUSES, types_as_stored
 from mlv.judging.review import review_sop, review_verdicts, sop_in_force
 from mlv.judging.sop import SELECTORS
 from mlv.judging.stability import review_stability, storage_stability
-from mlv.rules.evaluator import chosen_rule_sets
 from mlv.stats.mdl import mdl_rounds
 from mlv.stats.mdl_rounds import REVISION_1_11
 from mlv.steps.calculation import Calculation, Rows, Targets
@@ -27,8 +28,9 @@ from mlv.steps.step import Step
 from mlv.warehouse import Warehouse
 from schemas.calibration_checks import CCV_CHECKS, ICAL_CURVES, SAMPLE_OUTCOMES
 from schemas.calibration_fits import ICAL_FITS, ICAL_READBACK
+from schemas.checks import CHECK_RESULTS
 from schemas.detection import MDL_LAB_RESULTS
-from schemas.inputs import CALIBRATION_POINTS, LIMITS_IN_FORCE
+from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, LIMITS_IN_FORCE, MEASUREMENTS
 from schemas.settings import Settings
 from schemas.verdicts import DPR_VERDICTS, ICAL_VERDICTS, MDL_VERDICTS
 from schemas.verification import (
@@ -46,7 +48,15 @@ def _has_sop(settings: Settings) -> bool:
 
 
 def _follows(rule_set: str, settings: Settings) -> bool:
-    return rule_set in chosen_rule_sets(settings)
+    return rule_set in (settings.rule_sets or ())
+
+
+def _has_field_samples(warehouse: Warehouse) -> bool:
+    return bool(warehouse.database.count_by(MEASUREMENTS.name, "lab", Rows(["FIELD"]).where))
+
+
+def _has_batches(warehouse: Warehouse, settings: Settings) -> bool:
+    return settings.method is not None and _has_field_samples(warehouse)
 
 
 def _has_rounds(settings: Settings) -> bool:
@@ -64,7 +74,13 @@ _VALUES = (
     *("role", "result", "unit", "spike", "used_recovery_pct", "status"),
 )
 _COLUMNS = (*_VALUES, "sample_id", "batch", "instrument", "source_file", "source_row")
-_DETECTION = Targets(DETECTION_TYPES, _COLUMNS)
+_DETECTION = Targets(DETECTION_TYPES, (*_COLUMNS, "method", "injection"))
+_JUDGED = Rows(statuses=JUDGED_STATUSES)
+_CHECKS = Rows(
+    types_as_stored(*CALIBRATION_CHECKS),
+    (*_COLUMNS, "reason", "recovery_pct", "peak_area", "qualifier", "result_as_written"),
+    JUDGED_STATUSES,
+)
 
 STEPS: list[Step] = [
     Calculation(
@@ -75,7 +91,11 @@ STEPS: list[Step] = [
         only_if=_has_sop,
     ),
     Calculation(
-        ICAL_FITS, calibration_fits, {"points": CALIBRATION_POINTS}, review_fits, per_lab=True
+        ICAL_FITS,
+        calibration_fits,
+        {"points": CALIBRATION_POINTS, "limits": LIMITS_IN_FORCE},
+        review_fits,
+        per_lab=True,
     ),
     Calculation(
         ICAL_READBACK,
@@ -92,7 +112,7 @@ STEPS: list[Step] = [
     Calculation(
         CCV_CHECKS,
         ccv_checks,
-        {"measurements": Rows(["CCV"], _COLUMNS), "curves": ICAL_CURVES, "limits": LIMITS_IN_FORCE},
+        {"measurements": _CHECKS, "curves": ICAL_CURVES, "limits": LIMITS_IN_FORCE},
         per_lab=True,
     ),
     Calculation(
@@ -103,17 +123,31 @@ STEPS: list[Step] = [
         per_lab=True,
     ),
     Calculation(
-        SAMPLE_OUTCOMES,
-        sample_outcomes,
+        CHECK_RESULTS,
+        method_verdicts,
         {
-            "measurements": Rows(["FIELD"], (*_COLUMNS, "reporting_limit", "dilution")),
+            "measurements": _JUDGED,
+            "points": CALIBRATION_POINTS,
+            "summaries": CALIBRATION_SUMMARIES,
+            "limits": LIMITS_IN_FORCE,
+        },
+        per_lab=True,
+        only_if=_has_batches,
+    ),
+    Calculation(
+        SAMPLE_OUTCOMES,
+        outcomes_by_all_rules,
+        {
+            "measurements": _JUDGED,
+            "points": CALIBRATION_POINTS,
+            "results": CHECK_RESULTS,
             "curves": ICAL_CURVES,
             "checks": CCV_CHECKS,
             "limits": LIMITS_IN_FORCE,
         },
         review_outcomes,
         per_lab=True,
-        only_if=partial(_follows, RULE_SET),
+        only_if=_has_field_samples,
     ),
     Calculation(
         MDL_ROUNDS,
@@ -125,7 +159,11 @@ STEPS: list[Step] = [
     Calculation(
         MDL_VERIFICATION,
         mdl_verification,
-        {"measurements": Targets(DETECTION_TYPES, _VALUES), "limits": LIMITS_IN_FORCE},
+        {
+            "measurements": _DETECTION,
+            "limits": LIMITS_IN_FORCE,
+            "calibration_verdicts": ICAL_VERDICTS,
+        },
         review_verification,
         per_lab=True,
     ),

@@ -31,3 +31,17 @@ def significant_texts(values: pl.Series, figures: int) -> pl.Series:
     rounded = below.zip_with(is_clear, values)
     texts = coded(rounded).mapped(lambda x: None if x is None else significant(x, figures))
     return texts.column(pl.String()).alias(values.name)
+
+
+def apart_from(
+    value: float | None, lower: float | None, upper: float | None, figures: int
+) -> tuple[str, ...]:
+    """Writes a value and its limits, with enough figures that unequal ones never look equal."""
+    others = [limit for limit in (lower, upper) if limit is not None and limit != value]
+    while (
+        value is not None
+        and figures < 12
+        and any(significant(limit, figures) == significant(value, figures) for limit in others)
+    ):
+        figures += 1
+    return tuple("" if x is None else significant(x, figures) for x in (value, lower, upper))

@@ -5,23 +5,44 @@ from typing import Any
 
 import polars as pl
 
+from mlv.catalogue.method_folder import read_method_file
 from mlv.findings import listed
-from mlv.rounding import significant
+from mlv.judging.check import Checked, Standard
+from mlv.rounding import apart_from, significant
+from mlv.rules.sets import method_of
 from pipelines.terminal import say, show_table
-from schemas.criteria import VERDICTS, WINDOW_TESTS
+from schemas.criteria import METRICS, VERDICTS, WINDOW_TESTS
 
 _ROWS_SHOWN = 100
 _GAPS_SHOWN = 20
+_SHOWN = (
+    *("lab", "test", "metric", "matrix", "analyte", "sample_id", "value", "lower", "upper", "unit"),
+    *("verdict", "reason", "rule", "source_file", "source_row"),
+)
 _COUNTS = [(pl.col("verdict") == verdict).sum().alias(verdict) for verdict in VERDICTS]
 _METRIC_WORDS = {"rsd": " RSD", "rpd": " RPD"}
-_TEST = pl.col("test") + pl.col("metric").replace_strict(_METRIC_WORDS, default="")
+_TEST = (
+    pl.when(pl.col("metric").is_in(METRICS), pl.col("test") != "HOLDING")
+    .then(pl.col("test") + pl.col("metric").replace_strict(_METRIC_WORDS, default=""))
+    .otherwise(pl.col("rule").str.replace_all("_", " "))
+)
+_OUTCOMES = {
+    "report": "to report",
+    "qualify": "to qualify",
+    "reanalyse": "to analyse again",
+    "reextract": "to extract again",
+    "not_judged": "without the evidence for an outcome",
+}
 
 
 def show_check(results: pl.DataFrame, found: pl.DataFrame, figures: int, *, every: bool) -> None:
     """Every result if there are few, else the failures, and then the counts."""
-    results = results.sort(
-        pl.col("test").cast(pl.Enum(WINDOW_TESTS)), "metric", maintain_order=True
-    ).with_columns(test=_TEST)
+    place = pl.col("test").cast(pl.Enum(WINDOW_TESTS), strict=False)
+    results = (
+        results.select(_SHOWN)
+        .sort(place, "test", "metric", nulls_last=True, maintain_order=True)
+        .with_columns(test=_TEST)
+    )
     is_whole = every or results.height <= _ROWS_SHOWN
     lines = results if is_whole else results.filter(verdict="fail").head(_ROWS_SHOWN)
     if not lines.is_empty():
@@ -49,31 +70,23 @@ def show_check(results: pl.DataFrame, found: pl.DataFrame, figures: int, *, ever
 
 def _line(row: dict[str, Any], figures: int) -> list[object]:
     value, lower, upper = row["value"], row["lower"], row["upper"]
-    limits = [limit for limit in (lower, upper) if limit is not None]
-    # A failure must not look equal to its limit.
-    while (
-        figures < 12
-        and row["verdict"] == "fail"
-        and value is not None
-        and any(
-            x != value and significant(x, figures) == significant(value, figures) for x in limits
+    shown, start, end = apart_from(value, lower, upper, figures)
+    if row["verdict"] != "fail":
+        shown, start, end = (
+            "" if x is None else significant(x, figures) for x in (value, lower, upper)
         )
-    ):
-        figures += 1
-    unit = f" {row['unit']}" if row["unit"] else ""
     if upper is None:
-        limit = "none"
+        limit = f"at least {start}" if start else "none"
     elif lower is None and row["metric"] != "recovery":
-        limit = f"{'below' if row['test'] == 'MB' else 'at most'} {significant(upper, figures)}"
+        limit = f"{'below' if row['rule'] == 'mb_concentration' else 'at most'} {end}"
     else:
-        start = "detected" if lower is None else significant(lower, figures)
-        limit = f"{start} to {significant(upper, figures)}"
+        limit = f"{start or 'detected'} to {end}"
     if value is not None:
-        shown = significant(value, figures) + unit
-    else:
-        shown = "ND" if row["verdict"] == "pass" or row["reason"] == "Not detected." else ""
+        shown += f" {row['unit']}" if row["unit"] else ""
+    elif row["verdict"] == "pass" or row["reason"] == "Not detected.":
+        shown = "ND"
     # Where the numbers do not explain a failure, the reason must.
-    is_inside = value is not None and upper is not None and (lower or 0) < value < upper
+    is_inside = value is not None and upper is not None and (lower or 0) < value <= upper
     verdict = row["verdict"].replace("fail", "FAIL")
     if row["verdict"] == "fail" and is_inside:
         verdict += f": {row['reason']}"
@@ -82,27 +95,63 @@ def _line(row: dict[str, Any], figures: int) -> list[object]:
     return [*names, row["sample_id"] or place, shown, limit, verdict]
 
 
-def show_unreported(unreported: pl.DataFrame, path: Path) -> None:
-    if unreported.is_empty():
-        return
-    gaps = (
-        unreported.group_by("lab", "test", "scope", maintain_order=True)
-        .agg("analyte")
-        .with_columns(listed(pl.col("analyte")))
-    )
-    say("\nNot reported, though they have limits in a test that was sent:", "yellow")
-    show_table(["Lab", "Test", "In", "Analytes"], gaps.head(_GAPS_SHOWN).iter_rows())
-    say(f"All {unreported.height:,} are in {path}")
+def show_gaps(checked: Checked, standard: Standard, folder: Path) -> None:
+    """Says what was not reported, what was passed over, and what no data can show."""
+    if not checked.unreported.is_empty():
+        gaps = (
+            checked.unreported.group_by("lab", "test", "scope", maintain_order=True)
+            .agg("analyte")
+            .with_columns(listed(pl.col("analyte")))
+        )
+        say("\nNot reported, though they have limits in a test that was sent:", "yellow")
+        show_table(["Lab", "Test", "In", "Analytes"], gaps.head(_GAPS_SHOWN).iter_rows())
+        say(f"All {checked.unreported.height:,} are in {folder / 'Check_unreported.csv'}")
+    reasons = checked.passed_over.group_by("reason").agg(pl.col("n_rows").sum())
+    if not reasons.is_empty():
+        say(f"\n{reasons['n_rows'].sum():,} row(s) were passed over (Check_passed_over.csv):")
+        most = reasons.sort("n_rows", "reason", descending=[True, False]).head(_GAPS_SHOWN)
+        for reason, count in most.iter_rows():
+            say(f"  {count:,}: {reason}")
+    if (method := method_of(standard.method or "")) and (
+        left := read_method_file(method).not_checked
+    ):
+        sections = "; ".join(f"{item.says} ({item.section})" for item in left)
+        say(f"\nNot checked by mlv: {sections}.")
 
 
-def show_tally(results: pl.DataFrame, n_unreported: int, *, strict: bool) -> bool:
+def show_batches(checked: Checked) -> None:
+    """Lists the batches that do not pass, and counts the field results by outcome."""
+    open_ = checked.summary.filter(pl.col("verdict") != "pass").sort("verdict", maintain_order=True)
+    for row in open_.head(_GAPS_SHOWN).iter_rows(named=True):
+        batch = f"batch {row['batch']}" if row["batch"] else "no batch named"
+        say(f"\n{row['lab']}, {batch}: {row['verdict']}", "bold")
+        for heading in ("failed", "missing"):
+            if row[heading]:
+                say(f"  {heading.capitalize()}: {row[heading]}")
+    if open_.height > _GAPS_SHOWN:
+        say(f"\nCheck_summary.csv has {open_.height - _GAPS_SHOWN:,} more that do not pass.")
+    counts = dict(checked.outcomes["outcome"].value_counts().rows())
+    if told := [f"{counts[name]:,} {words}" for name, words in _OUTCOMES.items() if name in counts]:
+        say(f"\nField results: {', '.join(told)}. Sample_outcomes.csv has each.")
+
+
+def show_tally(checked: Checked, *, strict: bool) -> bool:
     """The last line. False if the check has failed."""
-    passed, failed, unjudged = results.select(_COUNTS).row(0)
+    passed, failed, unjudged = checked.results.select(_COUNTS).row(0)
     tally = f"{passed:,} pass, {failed:,} fail, {unjudged:,} not judged"
-    tally += f", {n_unreported:,} not reported." if n_unreported else "."
-    if not passed and not failed:
-        tally += " Nothing could be judged, so this is no pass."
-    has_gaps = unjudged or n_unreported
-    is_failure = bool(failed or (strict and has_gaps))
-    say(tally, "bold red" if is_failure else "bold yellow" if has_gaps else "bold green")
+    tally += f", {checked.unreported.height:,} not reported." if checked.unreported.height else "."
+    counts = dict(checked.summary["verdict"].value_counts().rows())
+    n_batches, n_incomplete = checked.summary.height, counts.get("incomplete", 0)
+    if failed:
+        tally += f" FAIL: {counts['fail']:,} of {n_batches:,} batch(es) break a limit"
+        tally += f", and {n_incomplete:,} are incomplete." if n_incomplete else "."
+    elif n_incomplete:
+        tally += (
+            f" {n_incomplete:,} of {n_batches:,} batch(es) are incomplete: evidence is missing."
+        )
+        tally += " This is no pass." if passed else " Nothing could be judged, so this is no pass."
+    else:
+        tally += f" PASS: all {n_batches:,} batch(es) are complete and within their limits."
+    is_failure = bool(failed or (strict and n_incomplete))
+    say(tally, "bold red" if is_failure else "bold yellow" if n_incomplete else "bold green")
     return not is_failure

@@ -49,10 +49,12 @@ ICAL_CURVES = Table(
         number("max_concentration", "The top of the reportable range", ROW_UNIT),
         number("single_standard", "The standard of a calibration at one level", ROW_UNIT),
         UNIT,
+        number("lowest_signal_to_noise", "Signal to noise of the lowest standard"),
         count("n_zero_points", "Points at zero concentration"),
         text("rests_on", "The multi-point calibration that supports a calibration at one level"),
         timestamp("rests_on_analyzed", "When that was analysed"),
         flag("support_passes", "Whether that is linear (for `multi_peak`, through the origin)"),
+        text("failed_rules", "The rules that its fit fails"),
         flag("passes", "Whether samples may be quantified with it. Empty if it cannot be judged"),
     ),
     formula="The range runs from the lowest to the highest standard in the fit. A single-point "
@@ -62,7 +64,7 @@ ICAL_CURVES = Table(
 
 CCV_CHECKS = Table(
     "CCV_checks",
-    "One row per CCV result of a target or extracted standard, beside its calibration.",
+    "One row per CCV, ISC or ICV result of a target or extracted standard, beside its calibration.",
     key=_SAMPLE_KEY,
     unique=False,
     csv="none",
@@ -72,9 +74,11 @@ CCV_CHECKS = Table(
         text(
             "purpose",
             "`sensitivity` at or below the LOQ or lowest standard; `linear_range` at the top of a "
-            "single-point calibration's range; `labelled` for a compound with one level",
-            ("verification", "sensitivity", "linear_range", "labelled"),
+            "single-point calibration's range; `labelled` for a compound with one level; "
+            "`second_source` for an ICV",
+            ("verification", "sensitivity", "linear_range", "labelled", "second_source"),
         ).required(),
+        flag("verifies", "Whether it serves as a CCV, as a low check does if it is the only one"),
         number("concentration", "The CCV as a solution, in the standards' unit if any", ROW_UNIT),
         number("mid_range", "The mean of the ends of the calibration's range", ROW_UNIT),
         UNIT,
@@ -94,8 +98,8 @@ CCV_CHECKS = Table(
 
 SAMPLE_OUTCOMES = Table(
     "Sample_outcomes",
-    "One row per FIELD result of a target: whether its calibration and CCVs let it be reported. "
-    "Empty unless `rule_sets` has `tni`.",
+    "One row per FIELD result of a target: whether it may be reported, by the rules of `tni` "
+    "or of the study's method. Where both are chosen, the graver outcome stands.",
     key=_SAMPLE_KEY,
     unique=False,
     columns=(
@@ -106,7 +110,7 @@ SAMPLE_OUTCOMES = Table(
         text(
             "outcome",
             "What to do with the result. `qualify` is to report it as estimated",
-            ("report", "qualify", "reanalyse", "not_judged"),
+            ("report", "qualify", "reanalyse", "reextract", "not_judged"),
         ).required(),
         RULE_SET.required(),
         RULE.required(),
@@ -115,6 +119,7 @@ SAMPLE_OUTCOMES = Table(
         CLAUSE.required(),
         text("note", "The rule in words").required(),
         text("other_rules", "Further rules that apply, and call for no more than this one"),
+        text("decided_by", "The rules whose verdicts failed, or else were not judged"),
         text("opening_ccv", "The CCV before it"),
         text("closing_ccv", "The CCV after it, where the lab brackets"),
         flag("sensitivity_shown", "Whether its sequence detected a standard at or below the LOQ"),

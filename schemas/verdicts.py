@@ -3,7 +3,7 @@
 from schemas.columns import ANALYTE, LAB
 from schemas.table import ROW_UNIT, Table, count, flag, number, text
 
-RULE_SET = text("rule_set", "The rule set", ("tni", "epa-1633", "dpr", "revision-1.11"))
+RULE_SET = text("rule_set", "The rule set: `tni`, `dpr`, `revision-1.11`, or a method's name")
 RULE = text("rule", "A stable name for the rule")
 CLAUSE = text("clause", "Where the source states the rule")
 

@@ -10,15 +10,18 @@ from typing import TypeVar
 import polars as pl
 
 from mlv.catalogue import compound_names as names
-from mlv.catalogue.user_file import COLUMNS, read_catalogue_file
+from mlv.catalogue.method_folder import (
+    FILES,
+    METHOD_FILE,
+    METHODS,
+    built_in_methods,
+    find_method,
+    read_method_file,
+)
+from mlv.catalogue.user_file import COLUMNS, read_catalogue_file, read_synonyms
 from mlv.errors import StudyError
-from mlv.fingerprint import fingerprint
+from mlv.fingerprint import file_sha256, fingerprint
 
-METHODS = Path(__file__).parents[1] / "methods"
-
-_BUILT_IN_UNITS = {
-    "epa-1633": {"aqueous": "ng/L", "solid": "ng/g", "biosolids": "ng/g", "tissue": "ng/g"},
-}
 # No name is this long, and the search for two names in one grows with the square of the length.
 _LONGEST_NAME = 300
 
@@ -39,13 +42,16 @@ class Catalogue:
 
     `analytes` has `analyte` and `role` in the method's order, and is empty with no method.
     `synonyms` maps other names to an analyte, and `default_units` a medium to its unit.
-    `path` is the file of a user's own catalogue.
+    `path` is the file of a user's own catalogue, and `folder` that of a whole method.
+    `is_open` says that the method lets a lab add compounds.
     """
 
     analytes: pl.DataFrame
     synonyms: Mapping[str, str] = field(default_factory=dict)
     default_units: Mapping[str, str] = field(default_factory=dict)
     path: Path | None = None
+    folder: Path | None = None
+    is_open: bool = False
 
     @property
     def is_empty(self) -> bool:
@@ -57,7 +63,13 @@ class Catalogue:
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint(self.analytes.write_csv(), dict(self.synonyms), dict(self.default_units))
+        files = [self.folder / name for name in FILES] if self.folder else []
+        return fingerprint(
+            self.analytes.write_csv(),
+            dict(self.synonyms),
+            dict(self.default_units),
+            *(file_sha256(path) for path in files if path.is_file()),
+        )
 
     def resolve(self, name: str, cas: str | None = None) -> Compound | None:
         """The compound that a lab's name means, or None. Never a merely similar one.
@@ -176,24 +188,34 @@ def _unambiguous(pairs: Iterable[tuple[_Key, Compound]]) -> dict[_Key, Compound]
 
 
 def load_catalogue(method: str | None, root: Path = Path()) -> Catalogue:
-    """A built-in method's catalogue, or the user's own CSV at a path relative to `root`.
+    """A built-in method's catalogue, or the user's own folder or CSV at a path from `root`.
 
     With no method the catalogue is empty, and names stand as written.
     """
     if method is None:
         return Catalogue(pl.DataFrame(schema=dict.fromkeys(COLUMNS, pl.String)))
-    if (built_in := method.strip().lower()) in _BUILT_IN_UNITS:
-        synonyms = pl.read_csv(METHODS / built_in / "synonyms.csv")
-        return Catalogue(
-            pl.read_csv(METHODS / built_in / "analytes.csv"),
-            dict(synonyms.select("synonym", "analyte").iter_rows()),
-            dict(_BUILT_IN_UNITS[built_in]),
-        )
+    if folder := find_method(method, root):
+        return _of_method(folder)
     path = root / method
     if "\0" in method or not path.is_file():
         raise StudyError(
             f"`method` is {method!r}, which is neither a built-in method "
-            f"({', '.join(_BUILT_IN_UNITS)}) nor a file. Name one of those, or give the path of "
-            "your own catalogue (a CSV file with an `analyte` column) from the study folder."
+            f"({', '.join(built_in_methods())}) nor a file. Name one of those, or give the path of "
+            "your own catalogue (a CSV file with an `analyte` column) or method (a folder with a "
+            f"{METHOD_FILE}) from the study folder."
         )
     return Catalogue(*read_catalogue_file(path), path=path)
+
+
+def _of_method(folder: Path) -> Catalogue:
+    described = read_method_file(folder)
+    synonyms: dict[str, str] = {}
+    if folder.parent == METHODS:
+        analytes = pl.read_csv(folder / "analytes.csv")
+    else:
+        analytes, synonyms = read_catalogue_file(folder / "analytes.csv")
+    if (listed := folder / "synonyms.csv").is_file():
+        synonyms = read_synonyms(listed, set(analytes["analyte"]), synonyms)
+    return Catalogue(
+        analytes, synonyms, dict(described.units), folder=folder, is_open=described.open_list
+    )

@@ -5,7 +5,7 @@ import csv
 import difflib
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -57,6 +57,43 @@ def read_catalogue_file(path: Path) -> tuple[pl.DataFrame, dict[str, str]]:
     return frame, {s: row["analyte"] for row in rows.values() for s in _listed(row["synonyms"])}
 
 
+def read_lines(path: Path, needed: Sequence[str], optional: Sequence[str]) -> dict[int, _Row]:
+    """Reads another CSV file of a method's folder: each row's cells, by its line."""
+    table, header = _table(path)
+    columns = [cell.lower() for cell in table[header]]
+    known = [*needed, *optional]
+    if set(needed) - set(columns) or set(columns) - {*known, ""}:
+        raise StudyError(
+            f"{path}, line {header + 1}: the header needs {', '.join(needed)}, and has "
+            f"{', '.join(columns)}. Use only these headings: {', '.join(known)}."
+        )
+    rows = {}
+    for number, cells in enumerate(table[header + 1 :], header + 2):
+        if any(cells[len(columns) :]):
+            raise StudyError(
+                f"{path}, line {number}: more cells than the header has. "
+                "Put quotes round a cell that holds the separator."
+            )
+        if any(cells):
+            rows[number] = dict.fromkeys(known, "") | dict(zip(columns, cells, strict=False))
+    return rows
+
+
+def read_synonyms(path: Path, analytes: set[str], known: dict[str, str]) -> dict[str, str]:
+    """Adds the lines of a synonyms.csv to the synonyms that are known."""
+    synonyms, faults = dict(known), []
+    for number, row in read_lines(path, ("synonym", "analyte"), ()).items():
+        name, analyte = row["synonym"], row["analyte"]
+        owner = name if name in analytes else synonyms.setdefault(name, analyte)
+        if analyte not in analytes:
+            faults.append(f"line {number}: {analyte!r} is not in analytes.csv. Spell it as there.")
+        elif owner != analyte:
+            faults.append(f"line {number}: {name!r} means {owner} too. Give it to one compound.")
+    if faults:
+        raise StudyError("\n".join(f"{path}, {fault}" for fault in faults))
+    return synonyms
+
+
 def _listed(cell: str) -> list[str]:
     """Chemical names hold commas, so a list is parted by semicolons, bars or line breaks."""
     return [name for part in re.split(r"[;|\r\n]", cell) if (name := part.strip())]
@@ -96,7 +133,7 @@ def _rows(path: Path) -> Iterator[tuple[int, _Row]]:
 
 def _table(path: Path) -> tuple[list[list[str]], int]:
     """The cells, and the header's place among the rows."""
-    text = re.sub(r"\Asep=.\r?\n", "", _text(path))
+    text = re.sub(r"\Asep=.\r?\n", "", text_of(path))
     readings = []
     for separator in "\t;,":
         try:
@@ -116,7 +153,7 @@ def _table(path: Path) -> tuple[list[list[str]], int]:
     return max(readings, key=lambda reading: len(reading[0][reading[1]]))
 
 
-def _text(path: Path) -> str:
+def text_of(path: Path) -> str:
     try:
         raw = path.read_bytes()
     except OSError as error:

@@ -87,8 +87,8 @@ def _coefficients(case: Case, points: pl.DataFrame) -> list[Equation]:
     if model == "linear_origin":
         xy, xx = (case.total(term, points) for term in ("{w} × {x} × {y}", "{w} × {x}^2"))
         return [case.equation("c1", "{xy} / {xx}", note, xy=xy, xx=xx)]
-    if model == "quadratic":
-        note += " The three minimise sum(w × (y - c0 - c1 x - c2 x^2)^2)."
+    if model.startswith("quadratic"):
+        note += " The coefficients minimise sum(w × (y - c0 - c1 x - c2 x^2)^2)."
         return [case.equation("c0"), case.equation("c1"), case.equation("c2", note=note)]
     means = points.select(
         ((pl.col("w") * pl.col(name)).sum() / pl.col("w").sum()).alias(f"mean_{name}")

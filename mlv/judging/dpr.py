@@ -105,9 +105,11 @@ def dpr_verdicts(
     reporting = with_limits(
         lab_results.select(*GROUP, "unit", "mdl"), limits, "loq", "existing_mdl"
     )
-    series = pl.concat(
-        [stability, methods.join(stability, on=in_medium, how="anti")], how="diagonal"
+    # The guide asks for both studies, so a method that has none of either fails.
+    unstudied = methods.join(stability, on=in_medium, how="anti").with_columns(
+        duration_days=0, n_intervals=0, min_replicates=0
     )
+    series = pl.concat([stability, unstudied], how="diagonal_relaxed")
     name = pl.concat_str("material", "spike_level", separator=", ", ignore_nulls=True)
     name = pl.when(name != "").then(name)
     intervals = stability_intervals(rows).with_columns(
@@ -124,7 +126,7 @@ def dpr_verdicts(
                     _REPORTING_LIMIT_CHECKS,
                     [DPR],
                 ),
-                *_replicates(fortified, "validation", "used_recovery_pct"),
+                *_replicates(_of_validation(fortified), "validation", "used_recovery_pct"),
                 _validation_levels(fortified, methods.join(fortified, on=in_medium, how="anti")),
                 judge(series.with_columns(subject=name), _STABILITY_CHECKS, [DPR]),
                 judge(intervals, _INTERVAL_CHECKS, [DPR]),
@@ -155,6 +157,19 @@ def _replicates(rows: pl.DataFrame, study: str, scattered: str) -> Sequence[pl.D
     ]
 
 
+def _of_validation(fortified: pl.DataFrame) -> pl.DataFrame:
+    """Leaves out the routine matrix spikes: other levels, beside a validation that is whole."""
+    rules = rule_set(DPR)
+    is_full = rules["validation_replicates"].holds(pl.len().over(*GROUP, "level"))
+    n_full = pl.col("level").filter("is_full").n_unique().over(GROUP)
+    return (
+        with_levels(fortified, GROUP)
+        .with_columns(is_full=is_full)
+        .filter(pl.col("is_full") | ~rules["validation_levels"].holds(n_full))
+        .select(fortified.columns)
+    )
+
+
 def _validation_levels(fortified: pl.DataFrame, missing: pl.DataFrame) -> pl.DataFrame:
     is_full = rule_set(DPR)["validation_replicates"].holds(pl.col("len"))
     counts = (
@@ -168,9 +183,9 @@ def _validation_levels(fortified: pl.DataFrame, missing: pl.DataFrame) -> pl.Dat
         "validation_levels",
         "Matrix spike levels that have enough replicates",
         pl.col("n_levels"),
-        "There are no MS or MSD samples in this medium.",
     )
-    return judge(pl.concat([counts, missing], how="diagonal"), [check], [DPR])
+    levels = pl.concat([counts, missing.with_columns(n_levels=0)], how="diagonal_relaxed")
+    return judge(levels, [check], [DPR])
 
 
 def _extraction_sets(rows: pl.DataFrame) -> pl.DataFrame:
@@ -186,10 +201,14 @@ def _extraction_sets(rows: pl.DataFrame) -> pl.DataFrame:
             sample.filter(pl.col("sample_type").is_in(kinds)).n_unique().alias(name)
             for name, kinds in _IN_SET.items()
         )
-        .group_by("lab", subject="batch")
-        .agg(pl.col(*_IN_SET).max())
         .filter(pl.col("samples") > 0)
     )
+    # The set has one verdict, and an analyte that has less QC than the set has its own beside it.
+    whole = sets.group_by("lab", "batch").agg(pl.col(*_IN_SET).max())
+    short = sets.filter(
+        pl.any_horizontal(pl.col(n) < pl.col(n).max().over("lab", "batch") for n in qc_kinds)
+    )
+    sets = pl.concat([whole, short], how="diagonal").rename({"batch": "subject"})
     n_qc = pl.sum_horizontal(qc_kinds)
 
     def check(rule: str, quantity: str, value: pl.Expr, unit: str | None = None) -> Check:

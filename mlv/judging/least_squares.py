@@ -62,6 +62,18 @@ def through_origin(curves: Curves, w: Floats) -> Polynomials:
     return Polynomials(zero, sxy / sxx, zero, np.clip(sxy / np.sqrt(sxx * syy), -1, 1))
 
 
+def quadratic_through_origin(curves: Curves, w: Floats) -> Polynomials:
+    """Fits c1 and c2, by projecting y on x and on the part of x^2 that is orthogonal to x."""
+    x, y, total = curves.x, curves.y, curves.total
+    sxx = total(w * x * x)
+    b1, along_x = total(w * x * y) / sxx, total(w * x * x * x) / sxx
+    q = x * x - curves.repeat(along_x) * x
+    sqq = total(w * q * q)
+    c2 = total(w * q * y) / sqq
+    explained = (b1 * b1 * sxx + c2 * c2 * sqq) / total(w * y * y)
+    return Polynomials(np.zeros_like(c2), b1 - c2 * along_x, c2, np.sqrt(np.minimum(explained, 1)))
+
+
 def regression(curves: Curves, w: Floats, *, quadratic: bool = False) -> Polynomials:
     """Minimises sum(w (y - c0 - c1 x - c2 x^2)^2). r^2 is the explained part of sum(w dy^2).
 

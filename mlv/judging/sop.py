@@ -21,7 +21,7 @@ _TEXT_KEYS = (
 _TYPES: dict[str, pl.DataType] = {
     **dict.fromkeys(_TEXT_KEYS, pl.String()),
     **dict.fromkeys(("initial_study_end", "last_verified"), pl.Date()),
-    "bracketing": pl.Boolean(),
+    **dict.fromkeys(("bracketing", "frozen", "acidified", "of_concern"), pl.Boolean()),
 }
 
 

@@ -1,120 +1,36 @@
-"""Holds measured quantities against the limits of a rule set.
+"""Holds measured quantities against the limits of a rule set."""
 
-A rule set is a file in rule_sets/ with one entry a rule: its `clause`, and its limits as
-`at_least` or `above` and `at_most` or `below`. A limit is a number, a column's name, or a list of
-them in which the first that is known counts. `assumed` marks a number that the source leaves to
-the lab, `unconfirmed` a rule that has not been checked against the source's own text, and `when`
-names a column that says where the rule applies.
-"""
-
-import tomllib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cache
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from mlv.findings import shown
-from schemas.settings import Settings
+from mlv.rules.rule import Rule, exceeds
+from mlv.rules.sets import chosen_rule_sets, rule_set, set_name
 from schemas.verdicts import VERDICT_SCHEMA
 
-RULE_SETS = Path(__file__).parent / "rule_sets"
+__all__ = [
+    "SAMPLE_NAME",
+    "Check",
+    "Rule",
+    "all_hold",
+    "chosen_rule_sets",
+    "exceeds",
+    "failed_rules",
+    "in_force",
+    "judge",
+    "rule_set",
+    "tightest_limits",
+]
+
 SAMPLE_NAME = pl.format(
     "{} ({}, row {})", pl.col("sample_id").fill_null("result"), "source_file", "source_row"
 )
 
-# 100 * 0.7 / 1 must meet a limit of 70, whatever its last bit.
-_ROUNDING = 1e-11
 _ASSUMED = "The source leaves this limit to the lab. It is mlv's default until [[sop]] gives one."
 _UNCONFIRMED = "This limit is not confirmed against the source's own text. Check it there."
 
 _SUBJECT = ("lab", "matrix", "analyte", "subject")
-
-_Limit = float | str | list[float | str] | None
-
-
-def exceeds(value: pl.Expr, limit: pl.Expr) -> pl.Expr:
-    """value > limit, by more than arithmetic noise."""
-    return value - limit > _ROUNDING * limit.abs()
-
-
-@dataclass(frozen=True)
-class Rule:
-    clause: str
-    at_least: _Limit = None
-    above: _Limit = None
-    at_most: _Limit = None
-    below: _Limit = None
-    assumed: bool = False
-    unconfirmed: bool = False
-    when: str | None = None
-
-    @property
-    def lower(self) -> pl.Expr:
-        return _first_known(_choices(self.at_least, self.above))
-
-    @property
-    def upper(self) -> pl.Expr:
-        return _first_known(_choices(self.at_most, self.below))
-
-    @property
-    def applies(self) -> pl.Expr:
-        return pl.col(self.when) if self.when else pl.lit(True)
-
-    def holds(self, value: pl.Expr) -> pl.Expr:
-        """Null where the value or a limit is unknown."""
-        sides = [
-            (self.at_least, ~exceeds(self.lower, value)),
-            (self.above, exceeds(value, self.lower)),
-            (self.at_most, ~exceeds(value, self.upper)),
-            (self.below, exceeds(self.upper, value)),
-        ]
-        return pl.all_horizontal(met for limit, met in sides if limit is not None)
-
-    @property
-    def wording(self) -> pl.Expr:
-        lower, upper = shown(self.lower, 6), shown(self.upper, 6)
-        if self.at_least is not None and self.at_most is not None:
-            return pl.format("{} to {}", lower, upper)
-        sides = [
-            (self.at_least, "at least " + lower),
-            (self.above, "above " + lower),
-            (self.at_most, "at most " + upper),
-            (self.below, "below " + upper),
-        ]
-        return pl.concat_str([text for limit, text in sides if limit is not None], separator=", ")
-
-    @property
-    def is_assumed(self) -> pl.Expr:
-        own = [
-            name
-            for name in _choices(self.at_least, self.above, self.at_most, self.below)
-            if isinstance(name, str)
-        ]
-        return _first_known(own).is_null() & self.assumed
-
-
-def _choices(*limits: _Limit) -> list[float | str]:
-    listed = [limit if isinstance(limit, list) else [limit] for limit in limits]
-    return [choice for choices in listed for choice in choices if choice is not None]
-
-
-def _first_known(choices: Sequence[float | str]) -> pl.Expr:
-    known = [pl.col(one) if isinstance(one, str) else pl.lit(one) for one in choices]
-    return pl.coalesce(*(one.cast(pl.Float64) for one in known), pl.lit(None, pl.Float64))
-
-
-@cache
-def rule_set(name: str) -> dict[str, Rule]:
-    entries = tomllib.loads((RULE_SETS / f"{name}.toml").read_text(encoding="utf-8"))
-    return {rule: Rule(**entry) for rule, entry in entries.items()}
-
-
-def chosen_rule_sets(settings: Settings) -> list[str]:
-    if settings.rule_sets:
-        return sorted(set(settings.rule_sets))
-    return ["epa-1633" if settings.method == "epa-1633" else "tni"]
 
 
 @dataclass(frozen=True)
@@ -131,18 +47,34 @@ class Check:
 
 
 def in_force(checks: Sequence[Check], sets: Sequence[str]) -> Iterator[tuple[str, Rule, Check]]:
+    """Gives each rule on one of these quantities, with its set and a check under its own name."""
     for name in sets:
-        for check in checks:
-            if rule := rule_set(name).get(check.rule):
-                yield name, rule, check
+        rules = rule_set(name)
+        found = [
+            (rule, replace(check, rule=own_name))
+            for check in checks
+            for own_name, rule in rules.items()
+            if (rule.measure or own_name) == check.rule and rule.limits
+        ]
+        met = {
+            option: _hold([pair for pair in found if pair[0].option == option]).fill_null(False)
+            for option in sorted({rule.option for rule, _ in found if rule.option})
+        }
+        for rule, check in found:
+            if rule.option:
+                # Once one option is met, the others ask nothing.
+                is_open = met[rule.option] | ~pl.any_horizontal(met.values())
+                check = replace(check, where=check.where & is_open)
+            yield name, rule, check
 
 
 def all_hold(checks: Sequence[Check], sets: Sequence[str]) -> pl.Expr:
     """False if a rule fails, else null if one cannot be judged or none applies, else true."""
-    rules = [
-        (check.where & rule.applies, rule.holds(check.value))
-        for _, rule, check in in_force(checks, sets)
-    ]
+    return _hold([(rule, check) for _, rule, check in in_force(checks, sets)])
+
+
+def _hold(found: Sequence[tuple[Rule, Check]]) -> pl.Expr:
+    rules = [(check.where & rule.applies, rule.holds(check.value)) for rule, check in found]
     if not rules:
         return pl.lit(None, pl.Boolean)
     return pl.when(pl.any_horizontal(applies for applies, _ in rules)).then(
@@ -191,13 +123,18 @@ def _folded(rows: pl.LazyFrame, rule: Rule, check: Check) -> pl.LazyFrame:
 
 
 def judge(
-    rows: pl.DataFrame, checks: Sequence[Check], sets: Sequence[str], each: pl.Expr | None = None
+    rows: pl.DataFrame,
+    checks: Sequence[Check],
+    sets: Sequence[str],
+    each: pl.Expr | None = None,
+    keep: Sequence[str] = (),
 ) -> pl.DataFrame:
     """One verdict per row, and per rule that a chosen set has and that applies to the row.
 
     `each` names the single results of a long series, in which only failures get a row each.
+    `keep` names columns of the rows that the verdicts take along.
     """
-    verdicts = [pl.LazyFrame(schema=VERDICT_SCHEMA)]
+    verdicts = [pl.LazyFrame(schema={**rows.select(keep).schema, **VERDICT_SCHEMA})]
     given = {
         name: pl.col(name) if name in rows.columns else pl.lit(None, pl.String) for name in _SUBJECT
     }
@@ -207,7 +144,7 @@ def judge(
         holds = rule.holds(check.value)
         columns = {
             **given,
-            "rule_set": pl.lit(name),
+            "rule_set": pl.lit(set_name(name)),
             "rule": pl.lit(check.rule),
             "outcome": pl.when(holds)
             .then(pl.lit("pass"))
@@ -238,5 +175,7 @@ def judge(
             columns["note"] = pl.concat_str(notes, separator=" ", ignore_nulls=True)
         typed = {key: columns[key].cast(dtype) for key, dtype in VERDICT_SCHEMA.items()}
         judged = rows.lazy().filter(check.where & rule.applies)
-        verdicts.append((judged if each is None else _folded(judged, rule, check)).select(**typed))
+        verdicts.append(
+            (judged if each is None else _folded(judged, rule, check)).select(*keep, **typed)
+        )
     return pl.concat(verdicts).collect()

@@ -50,7 +50,9 @@ def mdl_by_lab(measurements: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
     """Makes `MDL_lab_results`: each lab's MDL for each matrix and target, by `mdl_procedure`."""
     if settings.mdl_procedure == REVISION_1_11:
         return MDL_LAB_RESULTS.conform(_from_last_round(mdl_rounds(measurements)))
-    return MDL_LAB_RESULTS.conform(detection_limits(*mdl_samples(measurements), MDL_GROUP))
+    return MDL_LAB_RESULTS.conform(
+        detection_limits(*mdl_samples(measurements), MDL_GROUP, settings)
+    )
 
 
 def mdl_rounds(measurements: pl.DataFrame) -> pl.DataFrame:
@@ -82,7 +84,12 @@ def _from_last_round(rounds: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def detection_limits(spikes: pl.DataFrame, blanks: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
+def detection_limits(
+    spikes: pl.DataFrame,
+    blanks: pl.DataFrame,
+    by: Sequence[str],
+    settings: Settings = DEFAULT_SETTINGS,
+) -> pl.DataFrame:
     """Computes MDL = max(MDL_s, MDL_b) for each group, with the values behind it."""
     from_spikes, from_blanks = pl.col("mdl_s"), pl.col("mdl_b")
     blanks_win = (
@@ -97,7 +104,9 @@ def detection_limits(spikes: pl.DataFrame, blanks: pl.DataFrame, by: Sequence[st
     has_limits = ~blanks_win | by_formula
     return (
         _spike_limit(spikes, by)
-        .join(_blank_limit(blanks, by), on=by, how="full", coalesce=True, nulls_equal=True)
+        .join(
+            _blank_limit(blanks, by, settings), on=by, how="full", coalesce=True, nulls_equal=True
+        )
         .with_columns(
             pl.col("n_spikes", "n_spike_non_detects", "n_blanks", "n_numerical_blanks").fill_null(
                 0
@@ -157,9 +166,11 @@ def _spike_limit(spikes: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     )
 
 
-def _blank_limit(blanks: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
+def _blank_limit(blanks: pl.DataFrame, by: Sequence[str], settings: Settings) -> pl.DataFrame:
     """Computes MDL_b, by a rule that depends on how many blanks have a numerical result."""
     n, numerical, rule = pl.col("n_blanks"), pl.col("n"), pl.col("blank_rule")
+    # Appendix B ranks 100 blanks or more, and TNI's guidance (2.6.1) more than 100.
+    may_rank = n >= BLANKS_FOR_PERCENTILE + ("tni" in (settings.rule_sets or ()))
     rank_99 = (99 * n + 50) // 100
     return (
         moments(
@@ -174,9 +185,9 @@ def _blank_limit(blanks: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
         .with_columns(
             blank_rule=pl.when(numerical == 0)
             .then(pl.lit("none_numerical"))
-            .when((numerical == n) & (n > 1))
+            .when((numerical == n) & (n > 1) & ~(may_rank & settings.blank_percentile))
             .then(pl.lit("mean_plus_ts"))
-            .when(n >= BLANKS_FOR_PERCENTILE)
+            .when(may_rank)
             .then(pl.lit("percentile_99"))
             .otherwise(pl.lit("highest"))
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from mlv.catalogue import Catalogue, load_catalogue
+from mlv.catalogue.method_folder import method_files
 from mlv.errors import StudyError
 from mlv.fingerprint import file_sha256
 from mlv.paths import require_text
@@ -49,5 +50,6 @@ class Study:
     @cached_property
     def referenced_files(self) -> dict[str, str | None]:
         """The SHA-256 of each file that study.toml names, or None where it is missing."""
-        paths = {name: self.root / name for name in self.settings.referenced_files()}
+        named = [*self.settings.referenced_files(), *method_files(self.settings.method, self.root)]
+        paths = {name: self.root / name for name in named}
         return {name: file_sha256(path) if path.is_file() else None for name, path in paths.items()}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from mlv.catalogue.method_folder import method_files
 from mlv.errors import StudyError
 from mlv.fingerprint import fingerprint
 from mlv.study.exports import export_paths
@@ -49,6 +50,7 @@ def input_state(study: Study) -> InputState:
     settings = study.settings
     narrative = settings.report.narrative.model_dump().values()
     named = [SETTINGS_FILE, settings.method, *settings.referenced_files(), *narrative]
+    named += method_files(settings.method, study.root)
     paths = {name: study.root / name for name in named if name}
     for path in export_paths(study.exports):
         paths[path.relative_to(study.root).as_posix()] = path

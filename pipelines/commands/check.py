@@ -14,52 +14,52 @@ def command(
         str,
         typer.Option(
             metavar="STUDY_OR_METHOD",
-            help="A study (its newest release), a release's folder, or epa-1633.",
+            help="A study (its newest release), a release's folder, a method's folder, or "
+            "epa-1633, epa-537.1, epa-8327 or epa-624.1.",
         ),
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="Where the table goes. Default: DIR/out/check."),
+        typer.Option(metavar="FOLDER", help="Where the results go. Default: DIR/out/check."),
     ] = None,
     every: Annotated[
         bool, typer.Option("--all", help="List every result, however many there are.")
     ] = False,
     retention: Annotated[
-        bool, typer.Option("--retention", help="Judge retention times too.")
+        bool, typer.Option("--retention", help="Judge a study's retention windows too.")
     ] = False,
     strict: Annotated[
         bool,
-        typer.Option("--strict", help="Exit with 1 if anything is not judged or not reported."),
+        typer.Option("--strict", help="Exit with 1 if a batch is incomplete."),
     ] = False,
 ) -> None:
-    """Judge a lab's QC against a study's final windows or a method's published limits."""
+    """Judge a lab's batches by a method's rules, or its QC by a study's final windows."""
     from mlv.errors import StudyError
-    from mlv.judging.check import check_qc, open_standard, unreported_analytes
-    from mlv.judging.check.files import read_submission, results_folder, write_results
-    from pipelines.check_report import show_check, show_tally, show_unreported
+    from mlv.judging.check import check_batches, open_standard
+    from mlv.judging.check.files import PAGE_NAME, read_submission, results_folder, write_tables
+    from mlv.report.check_page import write_check_page
+    from pipelines import check_report
     from pipelines.terminal import say
-    from schemas.checks import CHECK_RESULTS, CHECK_UNREPORTED
     from schemas.qc_tests import CONTROL_SAMPLES
 
     standard = open_standard(against)
     read, settings = read_submission(path, standard)
-    results = check_qc(
-        read.measurements,
-        standard,
-        read.calibration_points,
-        read.calibration_summaries,
-        retention=retention,
-    )
-    if results.is_empty():
+    checked = check_batches(read, standard, settings, retention=retention)
+    if not checked.has_qc:
         raise StudyError(
             f"{path} has no QC result to judge: no calibration, CCV, {', '.join(CONTROL_SAMPLES)}, "
             "MS, MSD, MB or SRM, and no labelled compound."
         )
+    folder = out or results_folder(path)
+    write_tables(checked, folder)
+    page = write_check_page(folder / f"{PAGE_NAME}.html", checked, standard, settings, str(path))
     label = " [SIMULATED DATA]" if settings.simulated else ""
     say(f"{path}{label} against {standard.name}", "bold")
-    show_check(results, read.findings, settings.significant_figures, every=every)
-    unreported, folder = unreported_analytes(results, standard), out or results_folder(path)
-    show_unreported(unreported, write_results(CHECK_UNREPORTED, unreported, folder))
-    say(f"\nEvery result is in {write_results(CHECK_RESULTS, results, folder)}")
-    if not show_tally(results, unreported.height, strict=strict):
+    check_report.show_check(
+        checked.results, read.findings, settings.significant_figures, every=every
+    )
+    check_report.show_gaps(checked, standard, folder)
+    check_report.show_batches(checked)
+    say(f"\nEvery result is in {folder / 'Check_results.csv'}. To read them by batch, open {page}")
+    if not check_report.show_tally(checked, strict=strict):
         raise typer.Exit(1)

@@ -14,7 +14,7 @@ def command(
     ],
     method: Annotated[
         str | None,
-        typer.Option(help="Check names against this catalogue: epa-1633, or a file of your own."),
+        typer.Option(help="Check names against a built-in method, or your own file or folder."),
     ] = None,
     every: Annotated[
         bool, typer.Option("--all", help="List every warning, and not the first few of each kind.")
@@ -27,7 +27,7 @@ def command(
 
     settings = settings_for(path)
     if method is not None:
-        named = str(Path(method).resolve()) if Path(method).is_file() else method
+        named = str(Path(method).resolve()) if Path(method).exists() else method
         settings = settings.model_copy(update={"method": named})
     read = read_input(path, settings, keep_rows=False)
     show_input(read, every=every)

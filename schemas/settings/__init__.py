@@ -27,7 +27,8 @@ class Settings(
 
     name: str = Field(min_length=1, description="The study's title")
     method: str | None = Field(
-        None, description="A built-in analyte catalogue (`epa-1633`), or the path of your own"
+        None,
+        description="A [built-in method](methods.md), or the path of your own folder or catalogue",
     )
     simulated: bool = Field(False, description="Labels every output as simulated data")
     significant_figures: int = Field(

@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from schemas.settings.section import Section
 
-RuleSetName = Literal["tni", "epa-1633", "dpr"]
-Model = Literal["average", "linear_origin", "linear", "quadratic"]
+RuleSetName = Literal["tni", "dpr", "method", "epa-1633", "epa-537.1", "epa-8327", "epa-624.1"]
+Model = Literal["average", "linear_origin", "linear", "quadratic_origin", "quadratic"]
 Weighting = Literal["none", "1/x", "1/x2"]
 
 
@@ -67,7 +67,9 @@ class Sop(Section):
         None, description="Sample in 1 mL of final extract, in mL or g. 1 for direct injection"
     )
     max_rse_pct: _Positive | None = Field(None, description="Highest %RSE of a calibration")
-    max_re_low_pct: _Positive | None = Field(None, description="Highest |%RE| at the lowest level")
+    max_re_low_pct: _Positive | None = Field(
+        None, description="Highest |%RE| at the level closest to the LOQ"
+    )
     max_re_mid_pct: _Positive | None = Field(None, description="Highest |%RE| at the middle level")
 
     min_ccv_pct: _Positive | None = Field(None, description="Lowest recovery of a CCV")
@@ -85,6 +87,24 @@ class Sop(Section):
     )
     decision_level: _Positive | None = Field(
         None, description="The regulatory limit or decision level, in `unit`"
+    )
+
+    min_ipr_pct: _Positive | None = Field(None, description="Lowest mean recovery of an IPR")
+    max_ipr_pct: _Positive | None = Field(None, description="Its highest mean recovery")
+    max_ipr_scatter_pct: _Positive | None = Field(
+        None, description="Its highest RSD, or SD where the method limits that"
+    )
+    min_opr_pct: _Positive | None = Field(None, description="Lowest recovery of an OPR or LCS")
+    max_opr_pct: _Positive | None = Field(None, description="Its highest recovery")
+    min_ms_pct: _Positive | None = Field(None, description="Lowest recovery of a matrix spike")
+    max_ms_pct: _Positive | None = Field(None, description="Its highest recovery")
+    max_rpd_pct: _Positive | None = Field(None, description="Highest RPD of duplicates")
+    min_surrogate_pct: _Positive | None = Field(None, description="Lowest recovery of a surrogate")
+    max_surrogate_pct: _Positive | None = Field(None, description="Its highest recovery")
+    frozen: bool | None = Field(None, description="Whether samples are kept at -20 °C or below")
+    acidified: bool | None = Field(None, description="Whether samples are preserved with acid")
+    of_concern: bool | None = Field(
+        None, description="False for a method's analytes that the project does not ask for"
     )
 
     min_loq_recovery_pct: _Positive | None = Field(
@@ -112,7 +132,8 @@ class Sop(Section):
             raise ValueError('a regression needs its `weighting`: "none", "1/x" or "1/x2".')
         if self.model in (None, "average") and self.weighting not in (None, "none"):
             raise ValueError("`weighting` needs a `model` that is a regression.")
-        for limit in ("ccv_pct", "loq_recovery_pct"):
+        for test in ("ccv", "loq_recovery", "ipr", "opr", "ms", "surrogate"):
+            limit = f"{test}_pct"
             low, high = getattr(self, f"min_{limit}"), getattr(self, f"max_{limit}")
             if (low is None) != (high is None) or (low is not None and low >= high):
                 raise ValueError(f"give `min_{limit}` and a higher `max_{limit}` together.")
@@ -129,11 +150,20 @@ class SingleLabSettings(Section):
 
     rule_sets: _RuleSets | None = Field(
         None,
-        description="One or more of `tni`, `epa-1633` and `dpr`. Default: `epa-1633` for that "
-        "method, else `tni`",
+        description="One or more of `tni`, `dpr`, a built-in method, and `method` for the study's "
+        "own. Default: the rules of `method` if it has any, else `tni`",
     )
     mdl_procedure: Literal["revision-2", "revision-1.11"] = Field(
         "revision-2", description="The revision of 40 CFR 136 Appendix B that gives each lab's MDL"
+    )
+    blank_percentile: bool = Field(
+        False,
+        description="Takes the 99th percentile of 100 or more blanks even if all are numerical",
+    )
+    verification_blanks: Literal["all", "recent"] = Field(
+        "all",
+        description="The blanks of the yearly verification: all of 24 months, or those of the last "
+        "6 months or the last 50, whichever are more",
     )
     as_of: _Date | None = Field(
         None, description="The date of the yearly verification. Default: the lab's newest analysis"

@@ -29,6 +29,11 @@ def ccv(recovery, time, level=10.0, **shared):
     return {"sample_type": "CCV", "spike": level, "analyzed": time, **found, **shared}
 
 
+def icv(recovery):
+    stored = {"sample_type": "second-source check", "status": "ignored"}
+    return ccv(recovery, at(1, 7), **stored, reason="No statistic uses this QC type")
+
+
 def sample(result, time, **shared):
     found = {"status": "non_detect"} if result is None else {"result": float(result)}
     return {"sample_type": "FIELD", "analyzed": time, **found, **shared}
@@ -204,8 +209,12 @@ def test_results_under_a_failed_calibration(result, others, loq, expected):
     [
         ([ccv(100, at(2, 8)), sample(20, at(3, 8))], "no_opening_ccv"),
         ([ccv(100, at(2, 22)), sample(20, at(3, 8))], "in_control"),
-        ([ccv(100, at(5, 8)), sample(20, at(1, 9))], "in_control"),
-        ([ccv(60, at(1, 5)), sample(20, at(1, 9))], "in_control"),
+        ([ccv(100, at(5, 8)), sample(20, at(1, 9))], "no_opening_ccv"),
+        ([icv(100), sample(20, at(1, 9))], "in_control"),
+        ([icv(60), ccv(100, at(1, 8)), sample(20, at(1, 9))], "icv_failed"),
+        ([ccv(60, at(1, 5)), icv(100), sample(20, at(1, 9))], "in_control"),
+        ([ccv(100, at(2, 8), 100.0), sample(20, at(2, 9))], "ccv_too_high"),
+        ([ccv(100, at(2, 8), 0.1), sample(20, at(2, 9))], "evidence_missing"),
         ([ccv(60, at(2, 8)), sample(20, at(2))], "ccv_low_detected"),
         ([ccv(60, at(2)), ccv(100, at(2)), sample(20, at(2))], "ccv_low_detected"),
         (
@@ -222,6 +231,11 @@ def test_results_under_a_failed_calibration(result, others, loq, expected):
 )
 def test_which_ccv_speaks_for_a_sample(rows, expected):
     assert Run(calibrated(), rows).outcome[1] == expected
+
+
+@pytest.mark.parametrize(("recovery", "outcome"), [(70, "pass"), (69, "fail")])
+def test_an_icv_is_held_to_the_limits_of_a_ccv(recovery, outcome):
+    assert Run(calibrated(), [icv(recovery)]).verdicts("icv_recovery")["outcome"].item() == outcome
 
 
 def test_sensitivity_is_not_judged_where_the_data_has_no_ccvs():

@@ -102,7 +102,7 @@ def test_detected_and_the_reason_of_an_override():
 
 
 def test_a_matrix_with_no_window_of_its_own_takes_its_mediums():
-    study = Study(by_lab("MS", drawn(3, 2), matrix="WW"), by_lab("MS", [[99]], matrix="GW"))
+    study = Study(by_lab("MS", drawn(3, 2), matrix="WW"))
     spikes = (recoveries("MS", [100], matrix=matrix) for matrix in ("WW", "GW", "LC", "SS"))
     table = check_qc(measurements(*spikes), Standard("A study", study.windows)).sort("source_row")
     assert table["limit_matrix"].to_list() == ["WW", "aqueous", "aqueous", None]

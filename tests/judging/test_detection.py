@@ -62,7 +62,7 @@ def test_tni_example_1():
         5.55,
         6.09,
     ]
-    assert (row["may_keep"], row["action"], row["loq_verified"]) == (True, "keep", True)
+    assert (row["may_keep"], row["action"]) == (True, "keep")
 
 
 def test_tni_example_2():
@@ -324,3 +324,55 @@ def test_revision_1_11_withholds_an_mdl(levels_and_sds, reason):
 def test_revision_1_11_holds_a_matrix_against_the_mdl_in_reagent_water():
     frame = pl.concat([rounds((1, 0.1)), rounds((5, 1), matrix="WW")])
     assert mdl_by_lab(frame, REVISION_1_11)["mdl"].is_null().to_list() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("spikes", "blanks", "existing", "outcomes"),
+    [
+        ([5.0, 5.1], [None, 0.5], 1.0, ["pass"] * 4),
+        ([9.0], [1.0], 1.0, ["fail"] * 4),
+        ([5.0, 5.1], [None, 0.5], None, ["not_judged", "pass", "not_judged", "pass"]),
+    ],
+)
+def test_an_instrument_that_is_added_later(spikes, blanks, existing, outcomes):
+    later = {"instrument": "new", **on(2025, 5)}
+    verdicts, _ = tables(
+        spikes_giving(1.0, instrument="old", **on(2025, 1)),
+        rows("MDL_SPIKE", spikes, spike=5.0, **later),
+        rows("MB", blanks, **later),
+        existing=existing,
+        rule_sets="epa-1633",
+        sop=[{"initial_study_end": "2025-01-31"}],
+    )
+    found = verdicts.filter(subject="new instrument new").sort("rule")
+    assert found["outcome"].to_list() == outcomes
+
+
+def test_the_99th_percentile_is_an_option_where_every_blank_is_numerical():
+    # Of 164 blanks the 162nd counts.
+    frame = measurements(rows("MDL_BLANK", [0.1] * 159 + [1.5, 1.7, 1.9, 5.0, 10.0]))
+    assert mdl_by_lab(frame)["blank_rule"].item() == "mean_plus_ts"
+    assert mdl_by_lab(frame, study(blank_percentile=True))["mdl_b"].item() == 1.9
+
+
+@pytest.mark.parametrize(("n_recent", "n_counted"), [(10, 50), (60, 60)])
+def test_the_last_six_months_or_fifty_blanks_are_an_option(n_recent, n_counted):
+    groups = (
+        spikes_giving(1.0, **on(2025, 6)),
+        rows("MB", [None] * 70, **on(2024, 6)),
+        rows("MB", [None] * n_recent, **on(2025, 5)),
+    )
+    assert verified(*groups)["n_blanks"] == 70 + n_recent
+    assert verified(*groups, verification_blanks="recent")["n_blanks"] == n_counted
+
+
+def test_an_loq_is_verified_only_with_the_evidence_of_its_study():
+    dated = [
+        row
+        | on(2025, 3, 1 + n % 3)
+        | {"batch": str(n % 3), "prepared": datetime(2025, 3, 1 + n % 3)}
+        for n, row in enumerate(spikes_giving(1.0))
+    ]
+    assert verified(dated, UNDETECTED, loq=5.0)["loq_verified"] is True
+    row = verified([row | {"batch": None} for row in dated], UNDETECTED, loq=5.0)
+    assert (row["loq_verified"], row["loq_decided_by"]) == (None, "spike_batches")

@@ -15,13 +15,14 @@ from mlv.judging.calibration.verdicts import calibration_verdicts
 from mlv.judging.detection.verdicts import detection_verdicts
 from mlv.judging.detection.verification import mdl_verification
 from mlv.reading.standalone import read_input
-from mlv.rules.evaluator import RULE_SETS, rule_set
+from mlv.rules.sets import RULE_SETS, rule_set
 from mlv.study.settings import load_settings
 from pipelines.cli import main
 from tests.judging.builders import one
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "data" / "single-lab"
+HAVE_OWN_TESTS = ("new_instrument", "icv_", "low_check", "ccv_too_high", "evidence_missing")
 
 
 def run(source, folder):
@@ -47,7 +48,7 @@ def judged(table, shuffle=False, **changes):
         table(name).sample(fraction=1, shuffle=shuffle, seed=1)
         for name in ("Calibration_points", "Measurements", "Limits_in_force")
     )
-    fits = calibration_fits(points, settings)
+    fits = calibration_fits(points, settings, limits)
     curves = calibration_curves(points, fits, settings)
     checks = ccv_checks(rows, curves, limits, settings)
     return pl.concat(
@@ -77,14 +78,13 @@ def test_every_rule_passes_and_fails(table):
     acted_on |= {"ccv_unknown", "range_unknown", "sensitivity_unknown"}  # For data that is missing.
     acted_on -= set(verdicts["rule"])
     missing = {
-        (file.stem, rule, outcome)
+        (file.stem.replace("appendix-b", "epa-1633"), rule, outcome)
         for file in RULE_SETS.iterdir()
         for rule in rule_set(file.stem)
         for outcome in ("pass", "fail")
-        if rule not in acted_on
+        if rule not in acted_on and not rule.startswith(HAVE_OWN_TESTS)
     } - seen
-    # That rule is met only by calibrations that it does not apply to.
-    assert missing == {("epa-1633", "multi_point", "pass")}
+    assert missing == set()
     assert verdicts.filter(outcome="not_judged")["note"].null_count() == 0
     assert verdicts.filter(pl.col("outcome") != "not_judged")["value"].null_count() == 0
 

@@ -29,7 +29,7 @@ def test_the_most_specific_entry_counts_wherever_it_stands():
         ({"sop": [{"min_ccv_pct": 120, "max_ccv_pct": 80}]}, "a higher `max_ccv_pct`"),
         ({"sop": [{"medium": "solid", "max_rse_pct": 9}]}, "has no medium"),
         ({"as_of": 2025}, "give a date"),
-        ({"rule_sets": ["iso"]}, "'tni', 'epa-1633' or 'dpr'"),
+        ({"rule_sets": ["iso"]}, "'tni', 'dpr', 'method', 'epa-1633'"),
     ],
 )
 def test_settings_that_cannot_be_meant_are_refused(keys, words):

@@ -1,19 +1,24 @@
 """Continuing calibration verification (TNI calibration draft, 1.7.1.2)."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
+from mlv.catalogue import Catalogue
 from mlv.judging.amounts import unit_factor
 from mlv.judging.calibration.curves import IS_SINGLE_POINT
 from mlv.judging.calibration.standards import ANALYTE_KEY, IS_CALIBRATED
+from mlv.judging.judged_rows import CALIBRATION_CHECKS, judged_rows
 from mlv.judging.limits import standard_to_sample, units_of_limits, with_limits
 from mlv.judging.sop import with_sop
-from mlv.judging.timeline import on_timeline, with_calibration
-from mlv.rules.evaluator import Check, chosen_rule_sets, exceeds, tightest_limits
-from mlv.stats.scopes import IS_NON_DETECT, counted
+from mlv.judging.timeline import ON_INSTRUMENT, in_sequences, on_timeline, with_calibration
+from mlv.rules.evaluator import Check, chosen_rule_sets, exceeds, in_force, tightest_limits
+from mlv.rules.listed import listed_limits
+from mlv.rules.sets import method_of, rule_set
+from mlv.stats.scopes import IS_NON_DETECT
 from schemas.calibration_checks import CCV_CHECKS
+from schemas.measures import CCV_LIMITS
 from schemas.settings import DEFAULT_SETTINGS, Settings
-
-CCV_LIMITS = ("min_ccv_pct", "max_ccv_pct", "min_loq_recovery_pct", "max_loq_recovery_pct")
 
 _PURPOSE = pl.col("purpose")
 _RECOVERY = pl.col("recovery_pct")
@@ -26,8 +31,18 @@ _NO_LEVEL = (
     "`ccv_basis` in [[sop]] if it is stated as a concentration in the sample."
 )
 
-_RECOVERY_CHECKS = (
-    Check("ccv_recovery", "CCV recovery", _RECOVERY, _NO_RECOVERY, _PURPOSE != "sensitivity", "%"),
+RECOVERY_CHECKS = (
+    Check(
+        "ccv_recovery",
+        "CCV recovery",
+        _RECOVERY,
+        _NO_RECOVERY,
+        pl.col("verifies") | (_PURPOSE == "linear_range"),
+        "%",
+    ),
+    Check(
+        "icv_recovery", "ICV recovery", _RECOVERY, _NO_RECOVERY, _PURPOSE == "second_source", "%"
+    ),
     Check(
         "sensitivity_recovery",
         "Recovery of a sensitivity check",
@@ -38,7 +53,7 @@ _RECOVERY_CHECKS = (
     ),
 )
 CCV_RULES = (
-    *_RECOVERY_CHECKS,
+    *RECOVERY_CHECKS,
     Check(
         "ccv_level",
         "The CCV's concentration",
@@ -79,20 +94,50 @@ def ccv_checks(
     curves: pl.DataFrame,
     limits: pl.DataFrame,
     settings: Settings = DEFAULT_SETTINGS,
+    catalogue: Catalogue | None = None,
 ) -> pl.DataFrame:
     """Makes `CCV_checks`: each CCV beside the latest calibration, and which way it is biased."""
-    rows = counted(measurements, "CCV").filter(IS_CALIBRATED)
-    if rows.is_empty():
-        return CCV_CHECKS.empty()
-    rows = beside_calibration(*on_timeline(rows, curves))
-    rows = _as_solutions(with_sop(rows, settings, "concentration_factor", "ccv_basis", *CCV_LIMITS))
+    sets = chosen_rule_sets(settings, catalogue)
+    rows = calibration_checks(judged_rows(measurements), curves, limits, settings, sets)
+    return CCV_CHECKS.select(rows).sort(CCV_CHECKS.key, nulls_last=True)
+
+
+def with_check_limits(rows: pl.DataFrame, settings: Settings, sets: Sequence[str]) -> pl.DataFrame:
+    """Adds what the rules on a check's recovery may name: the lab's limits and the method's."""
+    listed = (
+        pl.concat(listed_limits(method_of(name)) for name in sets)
+        .filter(test="CCV")
+        .group_by("analyte")
+        .agg(listed_lower=pl.col("lower").fill_null(0).max(), listed_upper=pl.col("upper").min())
+    )
+    return (
+        with_sop(rows, settings, *CCV_LIMITS)
+        .join(listed, on="analyte", how="left", maintain_order="left")
+        .with_columns(is_target=pl.col("role") == "target")
+    )
+
+
+def calibration_checks(
+    rows: pl.DataFrame,
+    curves: pl.DataFrame,
+    limits: pl.DataFrame,
+    settings: Settings,
+    sets: Sequence[str],
+) -> pl.DataFrame:
+    """Adds the columns of `CCV_checks` to the CCVs, ISCs and ICVs among the judged rows."""
+    kind = pl.col("sample_type")
+    rows, curves = on_timeline(rows.filter(kind.is_in(CALIBRATION_CHECKS), IS_CALIBRATED), curves)
+    rows = with_check_limits(beside_calibration(rows, curves), settings, sets)
+    rows = _as_solutions(with_sop(rows, settings, "concentration_factor", "ccv_basis"))
     rows = _with_loq(rows, limits)
     level, lowest, highest = (pl.col(f"{end}concentration") for end in ("", "min_", "max_"))
     is_low = ~exceeds(level, lowest) | ~exceeds(level, pl.col("loq"))
     rows = rows.with_columns(
         purpose=pl.when((pl.col("role") != "target") | (pl.col("design") == "constant"))
         .then(pl.lit("labelled"))
-        .when(is_low)
+        .when(kind == "ICV")
+        .then(pl.lit("second_source"))
+        .when(is_low | (kind == "ISC"))
         .then(pl.lit("sensitivity"))
         .when(IS_SINGLE_POINT & ~exceeds(highest, level))
         .then(pl.lit("linear_range"))
@@ -101,17 +146,31 @@ def ccv_checks(
         detected=~IS_NON_DETECT & (pl.coalesce("result", "used_recovery_pct") > 0),
         recovery_pct=pl.when(IS_NON_DETECT).then(0.0).otherwise("used_recovery_pct"),
     )
-    lower, upper = tightest_limits(_RECOVERY_CHECKS, chosen_rule_sets(settings))
-    return CCV_CHECKS.select(
-        rows.with_columns(lower=lower, upper=upper).with_columns(
+    lower, upper = tightest_limits(RECOVERY_CHECKS, sets)
+    return (
+        _with_verifies(rows, curves, sets)
+        .with_columns(lower=lower, upper=upper)
+        .with_columns(
             bias=pl.when(exceeds(_RECOVERY, pl.col("upper")))
             .then(pl.lit("high"))
-            .when(exceeds(pl.col("lower"), _RECOVERY))
+            .when(exceeds(pl.col("lower"), _RECOVERY) | (pl.col("lower") == 0) & (_RECOVERY <= 0))
             .then(pl.lit("low"))
             .when(_RECOVERY.is_not_null() & pl.col("lower").is_not_null())
             .then(pl.lit("none"))
         )
-    ).sort(CCV_CHECKS.key, nulls_last=True)
+    )
+
+
+def _with_verifies(rows: pl.DataFrame, curves: pl.DataFrame, sets: Sequence[str]) -> pl.DataFrame:
+    """Marks what serves as a CCV. One at the LOQ does if the rules know no other use for it."""
+    is_ccv, is_low = pl.col("sample_type") == "CCV", _PURPOSE == "sensitivity"
+    stands_in = pl.lit(not any(in_force(RECOVERY_CHECKS[-1:], sets)))
+    if any("low_check_verifies" in rule_set(name) for name in sets):
+        rows, _, _ = in_sequences(rows, rows.clear(), curves)
+        together = (*ON_INSTRUMENT, "analyte", "sequence", "calibration")
+        stands_in = ~(_PURPOSE == "verification").any().over(together)
+    is_usual = _PURPOSE.is_in(["verification", "labelled"])
+    return rows.with_columns(verifies=is_ccv & (is_usual | is_low & stands_in))
 
 
 def _as_solutions(rows: pl.DataFrame) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from mlv.catalogue import Catalogue
 from mlv.judging.calibration.standards import ANALYTE_KEY, IS_KEPT, IS_STANDARD, fitted_points
 from mlv.judging.limits import standard_to_sample
 from mlv.judging.sop import with_sop, with_sop_pair
@@ -68,7 +69,10 @@ def with_threshold(curves: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 
 
 def calibration_curves(
-    points: pl.DataFrame, fits: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
+    points: pl.DataFrame,
+    fits: pl.DataFrame,
+    settings: Settings = DEFAULT_SETTINGS,
+    catalogue: Catalogue | None = None,
 ) -> pl.DataFrame:
     """Makes `ICAL_curves` from `Calibration_points` and `ICAL_fits` (TNI 1.7.1.1 d, k and m)."""
     if fits.is_empty():
@@ -89,7 +93,7 @@ def calibration_curves(
         single_standard=pl.when(at_one_level).then(highest),
     )
     curves = with_threshold(_with_support(on_timeline(curves)[0]), settings)
-    one_level = all_hold(ONE_LEVEL_CHECKS, chosen_rule_sets(settings))
+    one_level = all_hold(ONE_LEVEL_CHECKS, chosen_rule_sets(settings, catalogue))
     # A fit at one level has no verdict of its own, unless a rule set forbids it.
     return ICAL_CURVES.conform(
         curves.with_columns(
@@ -120,6 +124,7 @@ def _selected(fits: pl.DataFrame) -> pl.DataFrame:
             *(_if_shared(name) for name in ("role", "technique", "model", "weighting")),
             pl.col("design").max(),
             pl.col("passes", "is_linear", "is_proportional").all(ignore_nulls=False),
+            failed_rules=pl.col("failed_rules").max(),
             n_peaks=pl.len(),
         )
     )
@@ -135,6 +140,9 @@ def _ranges(points: pl.DataFrame) -> pl.DataFrame:
             _if_shared("instrument"),
             _if_shared("unit"),
             pl.col("analyzed").max(),
+            lowest_signal_to_noise=pl.col("signal_to_noise")
+            .filter(pl.col("concentration") == pl.col("lowest"))
+            .min(),
             min_concentration=pl.col("lowest").max(),
             max_concentration=pl.col("highest").min(),
         )

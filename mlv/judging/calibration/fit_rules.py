@@ -7,12 +7,15 @@ from mlv.rules.evaluator import Check
 from schemas.settings import Settings
 
 # The p of %RSE, simplest model first.
-TERMS = {"average": 1, "linear_origin": 1, "linear": 2, "quadratic": 3}
+TERMS = {"average": 1, "linear_origin": 1, "linear": 2, "quadratic_origin": 2, "quadratic": 3}
+# Fitted only where a rule or the lab asks for it.
+RARE_MODEL = "quadratic_origin"
 
 _MODEL = pl.col("model")
 _HAS_RANGE = pl.col("design") == "multi_point"
 _HAS_SCATTER = _HAS_RANGE | (pl.col("design") == "constant")
 _IS_REGRESSION = _HAS_RANGE & (_MODEL != "average")
+_IS_QUADRATIC = _MODEL.str.starts_with("quadratic")
 # A labelled compound has one concentration in all the standards, so each of them counts.
 _N_STANDARDS = pl.when(pl.col("design") == "constant").then("n_points").otherwise("n_levels")
 _NO_FIT = "The model has too few standards, or does not read them all back."
@@ -23,15 +26,41 @@ def _standards(rule: str, *models: str) -> Check:
     return Check(rule, "Calibration standards", _N_STANDARDS, where=where)
 
 
-def _relative_error(rule: str, level: str) -> Check:
+def _relative_error(rule: str, quantity: str) -> Check:
     error = pl.col(f"{rule}_pct").abs()
-    return Check(rule, f"|%RE| at the {level} level", error, _NO_FIT, _HAS_RANGE, "%")
+    return Check(rule, quantity, error, _NO_FIT, _HAS_RANGE, "%")
 
 
+def _from_loq(where: pl.Expr) -> list[Check]:
+    lacking = (
+        "No LOQ compares with the standards. Give `loq`, their unit and `concentration_factor`."
+    )
+    where &= _HAS_RANGE & (pl.col("role") == "target")
+    return [
+        Check(rule, "Levels from the LOQ upward", pl.col("n_from_loq"), lacking, where & model)
+        for rule, model in (
+            ("standards_from_loq", ~_IS_QUADRATIC),
+            ("quadratic_standards_from_loq", _IS_QUADRATIC),
+        )
+    ]
+
+
+# A fit is chosen and may pass with no LOQ. These rules then have verdicts that say what is lacking.
+WITHOUT_LOQ = _from_loq(pl.col("n_from_loq").is_null())
 FIT_CHECKS = (
     _standards("standards_average", "average"),
     _standards("standards_linear", "linear", "linear_origin"),
-    _standards("standards_quadratic", "quadratic"),
+    _standards("standards_quadratic", "quadratic", "quadratic_origin"),
+    Check(
+        "contiguous_standards",
+        "Levels in a row",
+        pl.col("n_contiguous"),
+        where=_HAS_RANGE & (pl.col("n_gaps") > 0),
+    ),
+    Check(
+        "gaps_in_standards", "Levels left out within the range", pl.col("n_gaps"), where=_HAS_RANGE
+    ),
+    *_from_loq(pl.col("n_from_loq").is_not_null()),
     Check("multi_point", "Calibration standards", _N_STANDARDS, where=~_HAS_SCATTER),
     Check(
         "rse",
@@ -41,8 +70,24 @@ FIT_CHECKS = (
         _HAS_SCATTER,
         "%",
     ),
-    _relative_error("re_low", "lowest"),
-    _relative_error("re_mid", "middle"),
+    _relative_error("re_low", "|%RE| at the level closest to the LOQ"),
+    _relative_error("re_mid", "|%RE| at the middle level"),
+    _relative_error("re_up_to_loq", "The greatest |%RE| at or below the LOQ"),
+    _relative_error("re_above_loq", "The greatest |%RE| above the LOQ"),
+    # An average has no r, so it can meet no option that asks for one.
+    Check(
+        "r_squared",
+        "The square of the weighted r",
+        pl.when(_IS_REGRESSION).then(pl.col("r") ** 2).otherwise(0),
+        _NO_FIT,
+        _HAS_SCATTER,
+    ),
+    Check(
+        "through_zero",
+        "Regressions through the origin",
+        _MODEL.str.ends_with("_origin").cast(pl.Int64),
+        where=_HAS_RANGE,
+    ),
     Check(
         "monotonic",
         "The lesser slope at the ends of the range over the greater",
@@ -55,7 +100,7 @@ FIT_CHECKS = (
         "Standards whose response the curve never reaches",
         pl.col("n_unreadable"),
         _NO_FIT,
-        (_MODEL == "quadratic") | (pl.col("n_unreadable").fill_null(0) > 0),
+        _IS_QUADRATIC | (pl.col("n_unreadable").fill_null(0) > 0),
     ),
     Check(
         "weighted",
@@ -66,7 +111,7 @@ FIT_CHECKS = (
     Check(
         "not_forced",
         "Fitted intercepts",
-        (_MODEL != "linear_origin").cast(pl.Int64),
+        (~_MODEL.str.ends_with("_origin")).cast(pl.Int64),
         where=_IS_REGRESSION,
     ),
 )

@@ -3,16 +3,19 @@
 import numpy as np
 import polars as pl
 
+from mlv.catalogue import Catalogue
 from mlv.findings import findings, gather
 from mlv.judging import least_squares
-from mlv.judging.calibration.fit_rules import FIT_CHECKS, TERMS, with_fit_limits
+from mlv.judging.calibration.fit_rules import FIT_CHECKS, RARE_MODEL, TERMS, with_fit_limits
+from mlv.judging.calibration.levels import MIDDLE_OF_RANGE, runs_of_levels, with_loq
 from mlv.judging.calibration.standards import IS_STANDARD, describe_curves, fitted_points, standards
 from mlv.judging.calibration.unfitted import LACKS_RESPONSES, reported_fits
 from mlv.judging.least_squares import Curves, Polynomials
 from mlv.judging.sop import with_sop_pair
-from mlv.rules.evaluator import all_hold, chosen_rule_sets, failed_rules
+from mlv.rules.evaluator import all_hold, chosen_rule_sets, exceeds, failed_rules, in_force
 from mlv.stats.grouped import Floats
 from schemas.calibration_fits import CURVE_KEY, ICAL_FITS, ICAL_READBACK
+from schemas.inputs import LIMITS_IN_FORCE
 from schemas.settings import DEFAULT_SETTINGS, Settings
 
 _POWER_OF_X = {"none": 0, "1/x": 1, "1/x2": 2}
@@ -21,26 +24,52 @@ _FITS = [("average", "none")] + [
 ]
 
 
-def calibration_fits(points: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS) -> pl.DataFrame:
+def calibration_fits(
+    points: pl.DataFrame,
+    settings: Settings = DEFAULT_SETTINGS,
+    limits: pl.DataFrame | None = None,
+    catalogue: Catalogue | None = None,
+) -> pl.DataFrame:
     """Makes `ICAL_fits` from `Calibration_points` (TNI calibration draft, 1.7.1.1 h and l).
 
     %RE = 100 (read back - true) / true, and %RSE = sqrt(sum(%RE^2) / (n - p)) for a model of p
-    terms. The middle level is the one nearest the mean of the lowest and the highest. A calibration
-    at one level has one fit: the line through its zero point if it has one, else the average.
+    terms. The low level is the one closest to the LOQ in `limits`, or else the lowest. The middle
+    level is the one nearest the mean of the lowest and the highest. A calibration at one level has
+    one fit: the line through its zero point if it has one, else the average.
     """
     fitted = fitted_points(points)
     if fitted.is_empty():
         return ICAL_FITS.conform(reported_fits(points))
-    described = describe_curves(fitted, settings)
+    sets = chosen_rule_sets(settings, catalogue)
+    fitted = with_loq(fitted, LIMITS_IN_FORCE.empty() if limits is None else limits, settings)
+    level, loq = pl.col("concentration"), pl.col("loq")
+    from_loq = fitted.group_by("curve", maintain_order=True).agg(
+        n_from_loq=pl.when(loq.first() > 0).then(level.filter(~exceeds(loq, level)).n_unique())
+    )
+    described = (
+        describe_curves(fitted, settings)
+        .join(
+            runs_of_levels(points),
+            on=CURVE_KEY,
+            how="left",
+            nulls_equal=True,
+            maintain_order="left",
+        )
+        .with_columns(from_loq["n_from_loq"])
+    )
     curves = Curves(
         fitted["x"].to_numpy(), fitted["y"].to_numpy(), described["size"].to_numpy().astype(int)
     )
-    level = pl.col("concentration")
-    from_middle = ((2 * level - level.min() - level.max()).abs() / level.max()).round(9)
+    lowest = level.min().over("curve")
+    gap = (level / loq - 1).abs().fill_null(0).round(9)
     marks = fitted.select(
-        is_low=level == level.min().over("curve"),
-        is_mid=level == level.filter(from_middle == from_middle.min()).min().over("curve"),
+        is_low=level == level.filter(gap == gap.min()).min().over("curve"),
+        is_mid=level == MIDDLE_OF_RANGE.over("curve"),
+        is_up_to_loq=~exceeds(level, loq.fill_null(lowest)),
         reported_re=100 * (pl.col("calculated_concentration") / pl.col("concentration") - 1),
+    ).with_columns(is_above_loq=~pl.col("is_up_to_loq"))
+    is_wanted = any(in_force([c for c in FIT_CHECKS if c.rule == "through_zero"], sets)) or any(
+        entry.model == RARE_MODEL for entry in settings.sop
     )
     has_zero = pl.col("size") > pl.col("n_points")
     only_model = pl.when(has_zero).then(pl.lit("linear")).otherwise(pl.lit("average"))
@@ -51,11 +80,12 @@ def calibration_fits(points: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
             **_statistics(curves, described, marks, model, weighting),
         )
         for model, weighting in _FITS
+        if model != RARE_MODEL or is_wanted
     ).filter(
         (pl.col("n_levels") > 1)
         | ((pl.col("model") == only_model) & (pl.col("weighting") == "none"))
     )
-    chosen = ICAL_FITS.pad(_choose(with_fit_limits(fits, settings), settings))
+    chosen = ICAL_FITS.pad(_choose(with_fit_limits(fits, settings), settings, sets))
     return ICAL_FITS.conform(pl.concat([chosen, reported_fits(points)]))
 
 
@@ -65,6 +95,8 @@ def _fit(curves: Curves, model: str, weighting: str) -> Polynomials:
     w = 1 / curves.x ** _POWER_OF_X[weighting]
     if model == "linear_origin":
         return least_squares.through_origin(curves, w)
+    if model == "quadratic_origin":
+        return least_squares.quadratic_through_origin(curves, w)
     return least_squares.regression(curves, w, quadratic=model == "quadratic")
 
 
@@ -107,6 +139,8 @@ def _statistics(
         "rse_pct": rse(re_pct),
         "re_low_pct": worst("is_low"),
         "re_mid_pct": worst("is_mid"),
+        "re_up_to_loq_pct": worst("is_up_to_loq"),
+        "re_above_loq_pct": worst("is_above_loq"),
         "slope_ratio": np.where(steepest > 0, ends[0] * ends[1] / steepest**2, 0),
         "n_unreadable": curves.total((is_standard & ~np.isfinite(read)).astype(float)),
         "reported_rse_pct": rse(marks["reported_re"].to_numpy()),
@@ -114,8 +148,7 @@ def _statistics(
     return {name: _finite(np.where(determined, value, np.nan)) for name, value in values.items()}
 
 
-def _choose(fits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    sets = chosen_rule_sets(settings)
+def _choose(fits: pl.DataFrame, settings: Settings, sets: list[str]) -> pl.DataFrame:
     passes = pl.col("passes").fill_null(False)
     simplicity = pl.col("model").replace_strict({model: rank for rank, model in enumerate(TERMS)})
     is_the_labs = (pl.col("model") == pl.col("lab_model")) & (

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from mlv.catalogue import Catalogue
 from mlv.findings import findings, gather
 from mlv.judging.calibration.curves import IS_SINGLE_POINT
 from mlv.judging.calibration.sample_context import sample_context
-from mlv.rules.evaluator import exceeds, rule_set
+from mlv.rules.evaluator import chosen_rule_sets, exceeds, rule_set
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from schemas.calibration_checks import SAMPLE_OUTCOMES
 from schemas.settings import DEFAULT_SETTINGS, Settings
@@ -37,6 +38,8 @@ _ABOVE_DECISION = exceeds(_RESULT, pl.col("decision_level"))
 _PLACED = pl.col("has_ccvs") & pl.col("sequence").is_not_null()
 _JUST_CALIBRATED = pl.col("calibrated_in") == pl.col("sequence")
 _UNOPENED = pl.col("opening_ccv").is_null()
+_ICV = pl.col("icv_bias")
+_LEVEL_UNKNOWN = ~_UNOPENED & pl.col("ccv_too_high").is_null() & (pl.col("design") != "threshold")
 _HAS_RANGE = pl.col("design").is_in(["multi_point", "single_point"])
 
 # Gravest first. A condition that is unknown does not hold.
@@ -83,8 +86,20 @@ _CASES = (
     _Case(
         "no_opening_ccv",
         "reanalyse",
-        _PLACED & _UNOPENED & ~_JUST_CALIBRATED.fill_null(False),
-        "Its sequence has neither a CCV nor a calibration before it.",
+        _PLACED & _UNOPENED & ~(_JUST_CALIBRATED.fill_null(False) & _ICV.is_not_null()),
+        "Its sequence has neither a CCV before it, nor a calibration with an ICV.",
+    ),
+    _Case(
+        "icv_failed",
+        "reanalyse",
+        _ICV.is_in(["high", "low"]),
+        "The last ICV of its calibration fails.",
+    ),
+    _Case(
+        "ccv_too_high",
+        "reanalyse",
+        pl.col("ccv_too_high"),
+        "The CCV before it is above the middle of the calibrated range.",
     ),
     _Case(
         "no_closing_ccv",
@@ -164,6 +179,12 @@ _CASES = (
         "The calibrated range does not compare with the result. Give `concentration_factor`.",
     ),
     _Case(
+        "evidence_missing",
+        "not_judged",
+        pl.col("open_rules").is_not_null() | _LEVEL_UNKNOWN | (_ICV == "unknown"),
+        "A rule on its calibration or CCV was not judged. ICAL_verdicts says what is missing.",
+    ),
+    _Case(
         "ccv_low_sensitive",
         "report",
         _LOW & _UNDETECTED & _SENSITIVE,
@@ -186,6 +207,22 @@ _CASES = (
 )
 _IN_CONTROL = _Case("in_control", "report", pl.lit(True), "Its calibration and CCVs pass.")
 
+# The rules of ICAL_verdicts that an outcome rests on.
+_FAILED = pl.concat_str(
+    pl.when(_ICAL_FAILS).then("failed_rules"),
+    pl.when(_HIGH | _LOW).then(pl.lit("ccv_recovery")),
+    pl.when("ccv_too_high").then(pl.lit("ccv_level")),
+    pl.when(_ICV.is_in(["high", "low"])).then(pl.lit("icv_recovery")),
+    separator=", ",
+    ignore_nulls=True,
+)
+_OPEN = pl.concat_str(
+    "open_rules",
+    pl.when(_LEVEL_UNKNOWN).then(pl.lit("ccv_level")),
+    separator=", ",
+    ignore_nulls=True,
+)
+
 
 def sample_outcomes(
     measurements: pl.DataFrame,
@@ -193,6 +230,7 @@ def sample_outcomes(
     checks: pl.DataFrame,
     limits: pl.DataFrame,
     settings: Settings = DEFAULT_SETTINGS,
+    catalogue: Catalogue | None = None,
 ) -> pl.DataFrame:
     """Makes `Sample_outcomes`: report, qualify or reanalyse, for each FIELD result of a target."""
     samples = counted(measurements, "FIELD").filter(
@@ -218,10 +256,13 @@ def sample_outcomes(
         return pl.coalesce(pl.when(rule=rule).then(column) for rule, column in named)
 
     return SAMPLE_OUTCOMES.conform(
-        sample_context(samples, curves, checks, limits, settings)
+        sample_context(
+            samples, curves, checks, limits, settings, chosen_rule_sets(settings, catalogue)
+        )
         .with_columns(rules=pl.concat_str(holding, separator=", ", ignore_nulls=True))
         .with_columns(
             rule=pl.col("rules").str.extract(r"^(\w+)").fill_null(_IN_CONTROL.rule),
+            decided_by=pl.coalesce(_FAILED.replace("", None), _OPEN.replace("", None)),
             other_rules=pl.col("rules").str.extract(r", (.+)"),
         )
         .with_columns(value=of_rule("value"), limit=of_rule("limit"))
@@ -235,14 +276,15 @@ def review_outcomes(table: pl.DataFrame) -> pl.DataFrame:
     return gather(
         findings(
             counts.filter(outcome=outcome),
-            "warning" if outcome == "reanalyse" else "info",
+            "warning" if outcome in ("reanalyse", "reextract") else "info",
             f"samples_{code}",
             pl.format(f"{{}} sample result(s) {words}.", "len"),
             "Sample_outcomes gives the rule for each.",
         )
         for outcome, code, words in (
             ("reanalyse", "to_reanalyse", "must be reanalysed"),
+            ("reextract", "to_reextract", "must be extracted again"),
             ("qualify", "to_qualify", "must be qualified as estimated"),
-            ("not_judged", "not_judged", "could not be held against a calibration and a CCV"),
+            ("not_judged", "not_judged", "lack the evidence for an outcome"),
         )
     )

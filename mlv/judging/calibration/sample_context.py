@@ -1,15 +1,19 @@
 """Sets each sample result beside its calibration, its CCVs and its sensitivity checks."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from mlv.judging.amounts import unit_factor
 from mlv.judging.calibration.continuing import beside_calibration
 from mlv.judging.calibration.standards import ANALYTE_KEY
+from mlv.judging.calibration.verdicts import curve_verdicts
 from mlv.judging.limits import standard_to_sample, with_limits
 from mlv.judging.sop import with_sop, with_sop_pair
 from mlv.judging.timeline import ON_INSTRUMENT, in_sequences, nearest, on_timeline
 from mlv.rules.evaluator import exceeds
 from schemas.settings import Settings
+from schemas.vocabulary import MEDIUM_OF_MATRIX
 
 # A CCV speaks for the samples of its own sequence and calibration.
 _TOGETHER = (*ON_INSTRUMENT, "analyte", "sequence", "calibration_key")
@@ -22,8 +26,10 @@ def sample_context(
     checks: pl.DataFrame,
     limits: pl.DataFrame,
     settings: Settings,
+    sets: Sequence[str],
 ) -> pl.DataFrame:
     """Gathers all that the reporting rules look at. Concentrations are in the sample's unit."""
+    verdicts = curve_verdicts(curves, checks, limits, settings, sets)
     samples, checks, curves = on_timeline(samples, checks.filter(role="target"), curves)
     samples, checks, curves = in_sequences(beside_calibration(samples, curves), checks, curves)
     samples, checks = (
@@ -37,18 +43,64 @@ def sample_context(
     placed = checks.drop_nulls("sequence").select(*ON_INSTRUMENT, "analyte").unique()
     samples = (
         with_sop_pair(samples, settings, "decision_level", "unit")
-        .join(curves.select(*ANALYTE_KEY, calibrated_in="sequence"), on=ANALYTE_KEY, how="left")
+        .join(
+            curves.select(*ANALYTE_KEY, calibrated_in="sequence", of_fit="failed_rules"),
+            on=ANALYTE_KEY,
+            how="left",
+        )
         .join(placed.with_columns(has_ccvs=True), on=placed.columns, how="left")
         .with_columns(
             pl.col("min_concentration", "max_concentration") * to_sample * dilution,
             pl.col("bracketing", "has_ccvs").fill_null(False),
             pl.col("decision_level") * unit_factor(pl.col("decision_level_unit"), pl.col("unit")),
             # A sample's own reporting limit already allows for its dilution.
-            loq=pl.coalesce(pl.col("loq") * dilution, "reporting_limit"),
+            loq=pl.max_horizontal(pl.col("loq") * dilution, "reporting_limit"),
             undiluted_loq=pl.coalesce("loq", pl.col("reporting_limit") / dilution),
         )
     )
+    samples = _with_calibration_rules(samples, verdicts, checks)
     return _with_sensitivity(_with_ccvs(samples, checks), checks)
+
+
+def _with_calibration_rules(
+    samples: pl.DataFrame, verdicts: pl.DataFrame, checks: pl.DataFrame
+) -> pl.DataFrame:
+    """Makes `calibration_passes` follow every rule on the calibration, and names those rules."""
+    key = [*ANALYTE_KEY, "matrix"]
+    # A verdict against the LOQ of one matrix says nothing of a medium that has its own.
+    theirs = pl.col("matrix_limit")
+    in_medium = theirs.is_null() | (theirs.replace(MEDIUM_OF_MATRIX) == pl.col("medium"))
+    is_own = (theirs == pl.col("matrix")).fill_null(False)
+    rule, outcome = pl.col("rule"), pl.col("outcome")
+    found = (
+        samples.select(*key, "medium")
+        .unique()
+        .join(verdicts.rename({"subject": "calibration"}), on=ANALYTE_KEY, suffix="_limit")
+        .filter(is_own | in_medium & ~is_own.any().over(*key, "rule"))
+        .group_by(key)
+        .agg(
+            # The rules on a sample's own sequence say more than this one on the calibration's.
+            rule.filter(outcome == verdict, rule != "sensitivity_check")
+            .unique()
+            .sort()
+            .str.join(", ")
+            .replace("", None)
+            .alias(name)
+            for name, verdict in (("failed_rules", "fail"), ("open_rules", "not_judged"))
+        )
+    )
+    samples = samples.join(found, on=key, how="left")
+    by = (*ON_INSTRUMENT, "analyte", "calibration_key")
+    for name, purpose in (("top", "linear_range"), ("icv", "second_source")):
+        last = checks.filter(purpose=purpose).select(
+            *by, *_TIMES, pl.col("bias").fill_null("unknown").alias(f"{name}_bias")
+        )
+        samples = nearest(samples, last, by)
+    top_fails = pl.when(pl.col("top_bias").is_in(["high", "low"])).then(pl.lit("ccv_recovery"))
+    failed = pl.concat_str("of_fit", "failed_rules", top_fails, separator=", ", ignore_nulls=True)
+    return samples.with_columns(failed_rules=failed.replace("", None)).with_columns(
+        calibration_passes=pl.col("calibration_passes") & pl.col("failed_rules").is_null()
+    )
 
 
 def _on_both_sides(samples: pl.DataFrame, checks: pl.DataFrame, *names: str) -> pl.DataFrame:
@@ -61,11 +113,10 @@ def _on_both_sides(samples: pl.DataFrame, checks: pl.DataFrame, *names: str) -> 
 
 def _with_ccvs(samples: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:
     purpose, bias, recovery = pl.col("purpose"), pl.col("bias"), pl.col("recovery_pct")
-    # A lab whose only CCV is at the LOQ verifies with that.
-    stands_in = (purpose == "sensitivity") & ~(purpose == "verification").any().over(_TOGETHER)
+    too_high = (purpose == "verification") & exceeds(pl.col("concentration"), pl.col("mid_range"))
     # CCVs that cannot be put in order all count.
     ccvs = (
-        checks.filter(purpose.is_in(["verification", "labelled"]) | stands_in)
+        checks.filter("verifies")
         .group_by(*_TOGETHER, *_TIMES)
         .agg(
             ccv=pl.col("sample_id").fill_null("CCV").unique().sort().str.join(", "),
@@ -75,10 +126,11 @@ def _with_ccvs(samples: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:
             upper=pl.col("upper").filter(bias == "high").min(),
             lower=pl.col("lower").filter(bias == "low").max(),
             unknown=bias.is_null().any(),
+            too_high=too_high.all(ignore_nulls=False),
         )
         .with_columns(time="latest")
     )
-    names = ("ccv", "n", "high", "low", "upper", "lower", "unknown", "time")
+    names = ("ccv", "n", "high", "low", "upper", "lower", "unknown", "too_high", "time")
     samples = _on_both_sides(samples, ccvs, *names)
 
     def sides(name: str) -> list[pl.Expr]:
@@ -87,6 +139,7 @@ def _with_ccvs(samples: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:
     one_for_both = (pl.col("before_time") == pl.col("after_time")) & (pl.col("after_n") == 1)
     return samples.with_columns(
         opening_ccv="before_ccv",
+        ccv_too_high="before_too_high",
         closing_ccv=pl.when(pl.col("bracketing") & ~one_for_both.fill_null(False)).then(
             "after_ccv"
         ),

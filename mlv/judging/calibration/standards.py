@@ -76,6 +76,10 @@ def describe_curves(fitted: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         size=pl.len(),
         n_points=IS_STANDARD.sum(),
     )
+    # A catalogue says what is a target. Such a compound at one level has no calibration.
+    may_be_labelled = pl.lit(settings.method is None) | pl.col("analyte").str.contains(
+        f"(?i){_ISOTOPE_LABELS[0]}"
+    )
     return with_sop(curves, settings, "calibration_design").with_columns(
         technique=pl.when(~pl.col("is_referred"))
         .then(pl.lit("external"))
@@ -88,7 +92,7 @@ def describe_curves(fitted: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         .then(pl.lit("constant"))
         .when(pl.col("calibration_design").is_not_null())
         .then("calibration_design")
-        .when(_is_constant(pl.col("n_points")))
+        .when(_is_constant(pl.col("n_points")) & may_be_labelled)
         .then(pl.lit("constant"))
         .when(pl.len().over(ANALYTE_KEY) > 1)
         .then(pl.lit("multi_peak"))

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from mlv.judging.calibration.fit_rules import TERMS
+from mlv.judging.calibration.fit_rules import RARE_MODEL, TERMS
 from mlv.judging.calibration.standards import IS_STANDARD, standards
 from mlv.stats.grouped import sums
 from schemas.calibration_fits import CURVE_KEY, ICAL_FITS
@@ -43,4 +43,5 @@ def reported_fits(points: pl.DataFrame) -> pl.DataFrame:
             )
         )
         for model, p in TERMS.items()
+        if model != RARE_MODEL
     )

@@ -1,19 +1,21 @@
 """Every rule on calibrations and CCVs, as verdicts."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
-from mlv.judging.calibration.continuing import CCV_LIMITS, CCV_RULES
+from mlv.catalogue import Catalogue
+from mlv.judging.calibration.continuing import CCV_RULES, with_check_limits
 from mlv.judging.calibration.curves import IS_SINGLE_POINT, ONE_LEVEL_CHECKS, with_threshold
-from mlv.judging.calibration.fit_rules import FIT_CHECKS, with_fit_limits
+from mlv.judging.calibration.fit_rules import FIT_CHECKS, WITHOUT_LOQ, with_fit_limits
+from mlv.judging.calibration.levels import beside_loqs
 from mlv.judging.calibration.standards import ANALYTE_KEY
 from mlv.judging.limits import standard_to_sample
-from mlv.judging.sop import with_sop
 from mlv.judging.timeline import ON_INSTRUMENT, nearest, on_timeline
 from mlv.rules.evaluator import SAMPLE_NAME, Check, chosen_rule_sets, judge
 from mlv.stats.months import months_between
 from schemas.settings import DEFAULT_SETTINGS, Settings
 from schemas.verdicts import ICAL_VERDICTS
-from schemas.vocabulary import COUNTED_STATUSES
 
 _REMOVAL = Check(
     "removal_reason",
@@ -36,6 +38,13 @@ _LOWEST_STANDARD = Check(
     pl.col("design").is_in(["multi_point", "single_point"]) & (pl.col("role") == "target"),
     pl.col("loq_unit"),
     "Raise the LOQ to the lowest standard, or calibrate lower.",
+)
+_NOISE = Check(
+    "lowest_standard_noise",
+    "Signal to noise of the lowest standard",
+    pl.col("lowest_signal_to_noise"),
+    "Give `signal_to_noise` for the lowest standard.",
+    (pl.col("design") == "multi_point") & (pl.col("role") == "target"),
 )
 _SINGLE_POINT_CHECKS = (
     Check(
@@ -60,9 +69,26 @@ def calibration_verdicts(
     checks: pl.DataFrame,
     limits: pl.DataFrame,
     settings: Settings = DEFAULT_SETTINGS,
+    catalogue: Catalogue | None = None,
 ) -> pl.DataFrame:
     """Makes `ICAL_verdicts` from the fits, the curves, the CCVs and the limits in force."""
-    sets = chosen_rule_sets(settings)
+    sets = chosen_rule_sets(settings, catalogue)
+    ccvs = with_check_limits(checks, settings, sets)
+    return ICAL_VERDICTS.conform(
+        pl.concat(
+            [
+                fit_verdicts(fits, settings, sets),
+                curve_verdicts(curves, checks, limits, settings, sets),
+                judge(ccvs, CCV_RULES, sets, each=SAMPLE_NAME),
+            ]
+        )
+    )
+
+
+def fit_verdicts(
+    fits: pl.DataFrame, settings: Settings, sets: Sequence[str], keep: Sequence[str] = ()
+) -> pl.DataFrame:
+    """Judges the fit that is selected for each curve."""
     weighting = pl.when(pl.col("weighting") != "none").then("weighting")
     selected = with_fit_limits(fits.filter("selected"), settings).with_columns(
         subject=pl.concat_str(
@@ -73,30 +99,25 @@ def calibration_verdicts(
             ignore_nulls=True,
         )
     )
+    return judge(selected, [*FIT_CHECKS, *WITHOUT_LOQ], sets, keep=keep)
+
+
+def curve_verdicts(
+    curves: pl.DataFrame,
+    checks: pl.DataFrame,
+    limits: pl.DataFrame,
+    settings: Settings,
+    sets: Sequence[str],
+) -> pl.DataFrame:
+    """Judges each calibration as a whole. The `subject` is its name."""
     curves = curves.with_columns(subject="calibration")
-    ccvs = with_sop(checks, settings, *CCV_LIMITS)
-    return ICAL_VERDICTS.conform(
-        pl.concat(
-            [
-                judge(selected, FIT_CHECKS, sets),
-                judge(with_threshold(curves, settings), [_REMOVAL, *ONE_LEVEL_CHECKS], sets),
-                judge(_beside_loqs(curves, limits, settings), [_LOWEST_STANDARD], sets),
-                judge(_single_points(curves, checks), _SINGLE_POINT_CHECKS, sets),
-                judge(ccvs, CCV_RULES, sets, each=SAMPLE_NAME),
-            ]
-        )
+    return pl.concat(
+        [
+            judge(with_threshold(curves, settings), [_REMOVAL, _NOISE, *ONE_LEVEL_CHECKS], sets),
+            judge(beside_loqs(curves, limits, settings), [_LOWEST_STANDARD], sets),
+            judge(_single_points(curves, checks), _SINGLE_POINT_CHECKS, sets),
+        ]
     )
-
-
-def _beside_loqs(curves: pl.DataFrame, limits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """Makes one row per curve and LOQ, since one calibration serves every matrix."""
-    loqs = (
-        limits.filter(pl.col("status").is_in(COUNTED_STATUSES), pl.col("loq") > 0)
-        .select("lab", "analyte", "matrix", "medium", "loq", loq_unit="unit")
-        .unique()
-    )
-    rows = curves.join(loqs, on=["lab", "analyte"], how="left")
-    return with_sop(rows, settings, "concentration_factor")
 
 
 def _single_points(curves: pl.DataFrame, checks: pl.DataFrame) -> pl.DataFrame:

@@ -7,14 +7,19 @@ import polars as pl
 from mlv.atomic import atomically
 from mlv.errors import UnreadableInputError
 from mlv.judging.check.standard import Standard
+from mlv.judging.check.whole import Checked
 from mlv.reading.standalone import Input, read_input, settings_for
 from mlv.safe_text import for_csv
 from mlv.steps.gate import unreadable
 from mlv.study import SETTINGS_FILE
-from schemas.checks import CHECK_RESULTS, CHECK_UNREPORTED
+from schemas.calibration_checks import SAMPLE_OUTCOMES
+from schemas.checks import CHECK_PASSED_OVER, CHECK_RESULTS, CHECK_SUMMARY, CHECK_UNREPORTED
 from schemas.settings import Settings
 from schemas.settings.reading import Source
 from schemas.table import Table
+
+WRITTEN = (CHECK_RESULTS, CHECK_SUMMARY, SAMPLE_OUTCOMES, CHECK_UNREPORTED, CHECK_PASSED_OVER)
+PAGE_NAME = "Check_report"
 
 
 def read_submission(path: Path, standard: Standard) -> tuple[Input, Settings]:
@@ -22,9 +27,9 @@ def read_submission(path: Path, standard: Standard) -> tuple[Input, Settings]:
     settings = standard.settings_for(settings_for(path))
     if path.is_dir() and _study_of(path) is None:
         own_output = [
-            Source.model_validate({"files": f"**/{table.name}.*", "ignore": "Written by mlv check"})
-            for table in (CHECK_RESULTS, CHECK_UNREPORTED)
-            if any(path.rglob(f"{table.name}.*"))
+            Source.model_validate({"files": f"**/{name}.*", "ignore": "Written by mlv check"})
+            for name in (*(table.name for table in WRITTEN), PAGE_NAME)
+            if any(path.rglob(f"{name}.*"))
         ]
         if own_output:
             settings = settings.model_copy(update={"source": own_output})
@@ -48,6 +53,18 @@ def _study_of(path: Path) -> Path | None:
 def results_folder(path: Path) -> Path:
     """Chooses the folder for the results, which is never under a study's exports/."""
     return (_study_of(path) or (path if path.is_dir() else path.parent)) / "out" / "check"
+
+
+def write_tables(checked: Checked, folder: Path) -> None:
+    frames = (
+        checked.results,
+        checked.summary,
+        checked.outcomes,
+        checked.unreported,
+        checked.passed_over,
+    )
+    for table, frame in zip(WRITTEN, frames, strict=True):
+        write_results(table, frame, folder)
 
 
 def write_results(table: Table, results: pl.DataFrame, folder: Path) -> Path:

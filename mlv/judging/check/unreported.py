@@ -4,6 +4,7 @@ import polars as pl
 
 from mlv.judging.check.standard import Standard
 from schemas.checks import CHECK_UNREPORTED
+from schemas.criteria import METRICS
 from schemas.settings.criteria import INSTRUMENT_TESTS
 
 _PLACE = ["test", "scope"]
@@ -17,7 +18,8 @@ def unreported_analytes(results: pl.DataFrame, standard: Standard) -> pl.DataFra
         by_medium = ~test.is_in(INSTRUMENT_TESTS)
         return pl.when(test == "SRM").then(material).when(by_medium).then("medium")
 
-    sent = results.select("lab", "test", "analyte", scope=scope("material")).unique()
+    of_results = results.filter(pl.col("metric").is_in([*METRICS, "sd"])).drop_nulls("analyte")
+    sent = of_results.select("lab", "test", "analyte", scope=scope("material")).unique()
     # An NIS is judged as such in every sample, and so never counts towards a CCV.
     limited = (
         standard.limits.filter((test != "CCV") | pl.col("role").ne_missing("NIS"), basis="final")

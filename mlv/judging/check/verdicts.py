@@ -1,20 +1,39 @@
-"""Finds each result's limit, and gives the verdict."""
+"""The one judge of a lab's QC, which `mlv check` and `mlv run` both call."""
+
+from dataclasses import dataclass, replace
 
 import polars as pl
 
-from mlv.judging.check.results import calibration_results, sample_results
+from mlv.judging.batches.blanks import blank
+from mlv.judging.batches.context import Context, with_lab_limits
+from mlv.judging.batches.peaks import PEAK_MEASURES, with_area_recoveries
+from mlv.judging.batches.placing import IS_ANALYSED, Placed, numbered, place
+from mlv.judging.batches.samples import SAMPLE_MEASURES
+from mlv.judging.batches.sequences import SEQUENCE_MEASURES
+from mlv.judging.batches.verdicts import of_measure, verdicts
+from mlv.judging.calibration.continuing import calibration_checks
+from mlv.judging.calibration.curves import calibration_curves
+from mlv.judging.calibration.fits import calibration_fits
+from mlv.judging.calibration.levels import reference_peaks
+from mlv.judging.calibration.standards import ANALYTE_KEY, IS_CALIBRATED
+from mlv.judging.check.calibrations import check_results, curve_results
 from mlv.judging.check.standard import Standard
-from mlv.stats.ical import calibrations
-from mlv.units import convert, power_between
-from mlv.windows.failing import least_failing, least_passing, non_detect_fails
+from mlv.judging.check.windows import window_results
+from mlv.judging.judged_rows import judged_rows
 from schemas.checks import CHECK_RESULTS
-from schemas.criteria import DETECTED
-from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES
-from schemas.settings.criteria import INSTRUMENT_TESTS
-from schemas.vocabulary import REFERENCE_MATRICES
+from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, LIMITS_IN_FORCE
+from schemas.settings import DEFAULT_SETTINGS, Settings
 
-_SUBJECT = ["test", "metric", "analyte"]
-_CARRIED = [*CHECK_RESULTS.schema, "missed", "obstacle", "rse_pct", "reporting_limit"]
+
+@dataclass(frozen=True)
+class Submission:
+    """A lab's input tables, and its settings."""
+
+    measurements: pl.DataFrame
+    points: pl.DataFrame
+    summaries: pl.DataFrame
+    limits: pl.DataFrame
+    settings: Settings = DEFAULT_SETTINGS
 
 
 def check_qc(
@@ -24,125 +43,76 @@ def check_qc(
     summaries: pl.DataFrame | None = None,
     *,
     retention: bool = False,
+    limits: pl.DataFrame | None = None,
+    settings: Settings = DEFAULT_SETTINGS,
 ) -> pl.DataFrame:
-    """Makes `Check_results`, from `Measurements` and any calibration points and summaries.
+    """Makes the rows of `Check_results` that are on single QC results and calibrations.
 
-    Retention times are judged only on request, as they hold for one set of conditions alone.
+    `check_batches` adds the method's rules on samples, batches and sequences. A study's windows
+    for retention times are judged only on request, as they hold for one set of conditions alone.
     """
-    points = CALIBRATION_POINTS.empty() if points is None else points
-    summaries = CALIBRATION_SUMMARIES.empty() if summaries is None else summaries
-    limits = standard.limits.filter(basis="final").drop_nulls("upper")
-    parts = [
-        *sample_results(measurements, limits, retention=retention),
-        calibration_results(calibrations(points, summaries), points, summaries),
-    ]
-    results = pl.concat(
-        (part.select(pl.selectors.by_name(_CARRIED, require_all=False)) for part in parts),
-        how="diagonal_relaxed",
+    submission = Submission(
+        measurements,
+        CALIBRATION_POINTS.empty() if points is None else points,
+        CALIBRATION_SUMMARIES.empty() if summaries is None else summaries,
+        LIMITS_IN_FORCE.empty() if limits is None else limits,
+        settings,
     )
-    rows = _in_unit_of_limit(_with_limits(results, limits))
-    if standard.accepts_rse:
-        rows = _with_rse(rows)
-    return CHECK_RESULTS.conform(_with_verdict(rows).with_columns(against=pl.lit(standard.name)))
+    return judge_qc(submission, standard, retention=retention, batches=False)[0]
 
 
-def _with_limits(results: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
-    """Adds the window of the sample's matrix, else that of its medium."""
-    test, matrix = pl.col("test"), pl.col("matrix")
-    # IPR and blank windows are named for a reference matrix, and serve the whole of its medium.
-    is_only = pl.len().over(*_SUBJECT, "medium") == 1
-    stand_ins = limits.filter(
-        test.is_in(["IPR", "MB"]) & (is_only | matrix.is_in(REFERENCE_MATRICES))
+def judge_qc(
+    submission: Submission, standard: Standard, *, retention: bool = False, batches: bool = True
+) -> tuple[pl.DataFrame, Placed]:
+    """Makes `Check_results`, and gives the rows and runs that it speaks of."""
+    context, fits = arranged(submission, standard)
+    points, rules, method = submission.points, standard.rules, standard.method
+    # A method judges points by its rules on fits, and a study's windows by their RSD.
+    by_rsd, summaries = (
+        rows.join(fits, on=ANALYTE_KEY, how="anti").filter(IS_CALIBRATED | (method is None))
+        for rows in (points, submission.summaries)
     )
-    own_place = (
-        pl.when(test == "SRM").then("material").when(~test.is_in(INSTRUMENT_TESTS)).then(matrix)
-    )
-    found = []
-    for windows, theirs, ours in (
-        (limits, "matrix", own_place),
-        (limits, "matrix", pl.col("medium")),
-        (stand_ins, "medium", pl.col("medium")),
-    ):
-        offered = windows.select(
-            *_SUBJECT,
-            "lower",
-            "upper",
-            "min_points",
-            place=theirs,
-            limit_unit="unit",
-            limit_matrix="matrix",
-            limit_note=pl.when(note=DETECTED)
-            .then(pl.concat_str("note", "override_reason", separator=": ", ignore_nulls=True))
-            .otherwise("note"),
-        )
-        on = [*_SUBJECT, "place"]
-        results = results.with_columns(place=ours)
-        offered = offered.sort("limit_matrix").unique(on, keep="first")
-        found.append(results.join(offered, on=on, nulls_equal=True))
-        results = results.join(offered, on=on, how="anti", nulls_equal=True)
-    return pl.concat([*found, results], how="diagonal")
+    parts = [window_results(context, by_rsd, summaries, standard, retention=retention)]
+    if method:
+        curves = curve_results(context, points, fits, submission.limits, method)
+        parts.append(curves if batches else curves.filter(metric="rsd"))
+        parts += check_results(context, method)
+        parts += [
+            verdicts(context.placed.rows, name, rule, blank(context, rule))
+            for name, rule in of_measure(rules, "blank")
+        ]
+        parts += [_of_batches(context, standard)] if batches else []
+    results = pl.concat(parts).with_columns(against=pl.lit(standard.name))
+    return CHECK_RESULTS.conform(results), context.placed
 
 
-def _in_unit_of_limit(rows: pl.DataFrame) -> pl.DataFrame:
-    pairs = rows.select("unit", "limit_unit").unique()
-    powers = [0 if ours == theirs else power_between(ours, theirs) for ours, theirs in pairs.rows()]
-    pairs = pairs.with_columns(power=pl.Series(powers, dtype=pl.Int64))
-    rows = rows.join(pairs, on=["unit", "limit_unit"], nulls_equal=True)
-    converts = pl.col("power").is_not_null()
-    mismatch = pl.format(
-        "The result is in {} and the limit in {}.",
-        *(pl.col(name).fill_null("no stated unit") for name in ("unit", "limit_unit")),
-    )
-    return convert(rows, ["value", "reporting_limit"], pl.col("power")).with_columns(
-        pl.when(converts).then(pl.col("lower", "upper")),
-        has_limit=pl.col("upper").is_not_null(),
-        unit=pl.when(converts).then("limit_unit").otherwise("unit"),
-        obstacle=pl.coalesce("obstacle", pl.when(~converts).then(mismatch)),
-    )
+def arranged(submission: Submission, standard: Standard) -> tuple[Context, pl.DataFrame]:
+    """Places the rows, and fits the calibrations as a run with the method's rules alone does."""
+    method, catalogue, limits = standard.method, standard.catalogue, submission.limits
+    settings = submission.settings.model_copy(update={"method": method, "rule_sets": None})
+    points = submission.points if method else submission.points.clear()
+    has_rules = any(of_measure(standard.rules, "rse", "re_above_loq", "r_squared", "re_low"))
+    fits = calibration_fits(points if has_rules else points.clear(), settings, limits, catalogue)
+    curves = calibration_curves(points, fits, settings, catalogue)
+    rows = numbered(judged_rows(submission.measurements))
+    checks = calibration_checks(
+        rows if method else rows.clear(), curves, limits, settings, [method or "tni"]
+    ).sort("_row")
+    placed = place(with_lab_limits(rows, limits, settings), curves, checks, standard.rules)
+    context = Context(placed, curves, reference_peaks(points), checks, catalogue, settings)
+    for _, rule in of_measure(standard.rules, "nis_recovery"):
+        context = replace(context, placed=replace(placed, rows=with_area_recoveries(context, rule)))
+    return context, fits.filter("selected")
 
 
-def _with_rse(rows: pl.DataFrame) -> pl.DataFrame:
-    serves = pl.col("rse_pct").is_not_null() & (pl.col("value") >= least_failing()).fill_null(True)
-    return rows.with_columns(
-        value=pl.when(serves).then("rse_pct").otherwise("value"),
-        limit_note=pl.when(serves)
-        .then(pl.lit("Judged on the lab's %RSE, which the method allows in place of the RSD."))
-        .otherwise("limit_note"),
-    )
-
-
-def _with_verdict(rows: pl.DataFrame) -> pl.DataFrame:
-    value, missed = pl.col("value"), pl.col("missed")
-    too_high = value >= least_failing()
-    # The first case that holds decides.
-    cases = [
-        (~pl.col("has_limit"), "not judged", pl.lit("There is no limit for it.")),
-        (missed & non_detect_fails(), "fail", pl.lit("Not detected.")),
-        (pl.col("obstacle").is_not_null(), "not judged", pl.col("obstacle")),
-        (
-            missed & (pl.col("reporting_limit") > pl.col("upper")),
-            "not judged",
-            pl.lit("Not detected, but its reporting limit is above the limit."),
-        ),
-        (missed, "pass", pl.lit(None)),
-        (
-            pl.col("n_results") < pl.col("min_points"),
-            "fail",
-            pl.format("It has {} standards, and needs {}.", "n_results", "min_points"),
-        ),
-        (value.is_null(), "not judged", pl.lit("It has no value to judge.")),
-        (value < least_passing(), "fail", pl.lit("Below the lower limit.")),
-        (
-            too_high & (pl.col("test") == "ICAL"),
-            "fail",
-            pl.lit("Above the limit. The lab may need another calibration model."),
-        ),
-        (too_high & (pl.col("test") == "MB"), "fail", pl.lit("Not below the limit.")),
-        (too_high, "fail", pl.lit("Above the upper limit.")),
-        (~too_high, "pass", pl.lit(None)),
-    ]
-    verdict, reason = pl.lit("not judged"), pl.lit(None, pl.String)
-    for holds, outcome, why in reversed(cases):
-        verdict = pl.when(holds).then(pl.lit(outcome)).otherwise(verdict)
-        reason = pl.when(holds).then(why).otherwise(reason)
-    return rows.with_columns(verdict=verdict, reason=reason)
+def _of_batches(context: Context, standard: Standard) -> pl.DataFrame:
+    """Judges samples, batches and sequences. Of QC sent alone, the summary says what is missing."""
+    placed, parts = context.placed, [CHECK_RESULTS.empty()]
+    for name, rule in standard.rules.items():
+        measure = rule.measure or name
+        if of_runs := SEQUENCE_MEASURES.get(measure):
+            parts.append(verdicts(placed.rows, name, rule, of_runs(placed, rule)))
+        elif of_rows := (PEAK_MEASURES | SAMPLE_MEASURES).get(measure):
+            parts.append(verdicts(placed.rows, name, rule, of_rows(context, rule)))
+    with_samples = pl.col("lab").is_in(placed.runs.filter(IS_ANALYSED)["lab"].unique().implode())
+    return pl.concat(parts).filter(with_samples | (pl.col("verdict") != "not judged"))

@@ -1,11 +1,20 @@
 """The initial determination of the detection limit and the LOQ (TNI GUID-3-109, section 2)."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
-from mlv.judging.detection.spikes import HAS_FAILED, IN_MEDIUM, LOQ_CHECKS, LOQ_LIMITS, spike_series
-from mlv.judging.detection.verification import loq_recoveries
+from mlv.judging.detection.recalculation import loq_recoveries
+from mlv.judging.detection.spikes import (
+    HAS_FAILED,
+    IN_MEDIUM,
+    LOQ_CHECKS,
+    LOQ_LIMITS,
+    spike_series,
+    with_extracts,
+)
 from mlv.judging.sop import with_sop
-from mlv.rules.evaluator import Check, chosen_rule_sets, judge
+from mlv.rules.evaluator import Check, judge
 from mlv.stats.mdl import mdl_by_lab, mdl_samples
 from mlv.stats.mdl_rounds import GROUP, REVISION_1_11
 from mlv.stats.months import months_between
@@ -23,7 +32,11 @@ def distinct_if_known(value: pl.Expr) -> pl.Expr:
 
 def _occasions(kind: str) -> list[Check]:
     return [
-        Check(f"{kind}s", f"{kind.capitalize()}s", pl.col("n")),
+        Check(
+            f"{kind}s",
+            f"Separately prepared {kind}s, of the `method` that has the fewest",
+            pl.col("n_extracts"),
+        ),
         *(
             Check(
                 f"{kind}_{name}",
@@ -50,11 +63,11 @@ _SPIKE_CHECKS = (
     ),
     Check(
         "data_age",
-        "Time from the study's first spike to its last",
-        months_between(pl.col("first_day"), pl.col("last_day")),
+        "Age of the oldest spike or blank, at `initial_study_end` or else at `as_of`",
+        months_between(pl.min_horizontal("first_day", "first_blank"), pl.col("end")),
         "The spikes have no dates.",
         unit="months",
-        on_failure="If the later spikes are ongoing ones, give `initial_study_end` in [[sop]].",
+        on_failure="If the study ended earlier, give `initial_study_end` in [[sop]].",
     ),
 )
 _ONE_LEVEL = Check(
@@ -73,6 +86,12 @@ _SPIKES_ON_INSTRUMENT = [
 _BLANKS_ON_INSTRUMENT = [
     Check("blanks_per_instrument", "Blanks", pl.col("n"), _UNNAMED),
     Check(
+        "blank_preparations_per_instrument",
+        "Days of preparation of its blanks",
+        pl.col("preparation_days"),
+        "Give `prepared` and `instrument`.",
+    ),
+    Check(
         "blank_days_per_instrument",
         "Days of analysis of its blanks",
         pl.col("analysis_days"),
@@ -88,10 +107,9 @@ _COUNTS = {
 
 
 def initial_verdicts(
-    rows: pl.DataFrame, verification: pl.DataFrame, settings: Settings
+    rows: pl.DataFrame, verification: pl.DataFrame, settings: Settings, sets: Sequence[str]
 ) -> list[pl.DataFrame]:
     """Judges a study's design and results. `rows` are on a timeline and up to date."""
-    sets = chosen_rule_sets(settings)
     rows = with_sop(rows, settings, "initial_study_end").filter(
         (pl.col("day") <= pl.col("initial_study_end")).fill_null(True)
     )
@@ -106,7 +124,7 @@ def initial_verdicts(
     groups = spikes.select(GROUP).unique()
     blank_design = _design(blanks, _SUBJECT)
     without_blanks = groups.join(blank_design, on=GROUP, how="anti").with_columns(
-        **dict.fromkeys(_COUNTS, 0), subject=pl.lit(_SUBJECT)
+        **dict.fromkeys(_COUNTS, 0), n_extracts=0, subject=pl.lit(_SUBJECT)
     )
     limits = (
         series.select(GROUP)
@@ -116,10 +134,22 @@ def initial_verdicts(
         .join(verification.select(*GROUP, "unit", "loq", "existing_mdl"), on=GROUP)
         .with_columns(dl=pl.coalesce("mdl", "existing_mdl"), subject=pl.lit(_SUBJECT))
     )
+    # Routine method blanks go back further than the study that borrows them.
+    first_blanks = (
+        blanks.filter(sample_type="MDL_BLANK").group_by(GROUP).agg(first_blank=pl.col("day").min())
+    )
     of_loq = f"{_SUBJECT} of the LOQ"
     return [
-        judge(_design(spikes, _SUBJECT), [*_SPIKE_CHECKS, *one_level], sets),
-        judge(_design(loq_spikes, of_loq), _SPIKE_CHECKS, loq_sets),
+        judge(
+            _design(spikes, _SUBJECT).join(first_blanks, on=GROUP, how="left"),
+            [*_SPIKE_CHECKS, *one_level],
+            sets,
+        ),
+        judge(
+            _design(loq_spikes, of_loq).with_columns(first_blank="first_day"),
+            _SPIKE_CHECKS,
+            loq_sets,
+        ),
         judge(
             pl.concat([blank_design, without_blanks], how="diagonal_relaxed"),
             _occasions("blank"),
@@ -137,12 +167,14 @@ def _design(samples: pl.DataFrame, subject: str) -> pl.DataFrame:
     mixed = levels_differ(spike.min(), spike.max())
     labelled_apart = pl.col("spike_level").drop_nulls().n_unique() > 1
     return (
-        samples.group_by(GROUP)
+        with_extracts(samples)
+        .group_by(GROUP)
         .agg(
             **_COUNTS,
+            n_extracts=pl.col("n_extracts").min(),
             n_failed=HAS_FAILED.sum(),
             first_day=pl.col("day").min(),
-            last_day=pl.col("day").max(),
+            end=pl.min_horizontal("initial_study_end", "as_of").max(),
             n_levels=pl.when(mixed | labelled_apart).then(2).when(spike.null_count() == 0).then(1),
         )
         .with_columns(subject=pl.lit(subject))

@@ -42,7 +42,13 @@ def quarter_counts(rows: pl.DataFrame, spikes: pl.DataFrame) -> pl.DataFrame:
         rows.drop_nulls("day")
         .filter(IS_RECENT)
         .group_by(*on, _QUARTER)
-        .agg(quarterly_blanks=is_blank.sum())
+        .agg(
+            quarterly_blanks=is_blank.sum(),
+            # It takes samples to show that they all went in one batch.
+            only_batch=pl.when(
+                distinct_if_known(pl.col("batch")) == 1, (pl.col("sample_type") == "FIELD").any()
+            ).then(1),
+        )
     )
     for_dl, for_loq = pl.col("verifies_dl"), pl.col("verifies_loq")
     spikes = spikes.drop_nulls("day")

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from mlv.catalogue import Catalogue
 from mlv.findings import findings, merge_analytes
 from mlv.judging.detection.quarters import QUARTER_CHECKS, quarter_counts
 from mlv.judging.detection.spikes import HAS_FAILED, all_spikes, spike_series, up_to_date
 from mlv.judging.detection.verdicts import (
-    EACH_SPIKE_CHECKS,
     LAST_CALCULATED,
     ongoing_spikes,
+    uncorrected,
     under_verification,
 )
 from mlv.judging.timeline import on_timeline
-from mlv.rules.evaluator import Rule, all_hold, chosen_rule_sets, in_force, rule_set
+from mlv.rules.evaluator import Rule, chosen_rule_sets, in_force, rule_set
+from mlv.rules.sets import set_name
 from mlv.stats.mdl_rounds import GROUP
 from schemas.settings import DEFAULT_SETTINGS, Settings
 from schemas.verification import MDL_SCHEDULE
@@ -24,12 +26,15 @@ _INSTRUMENT = pl.when(pl.col("instrument_key") != "").then("instrument_key")
 
 
 def mdl_schedule(
-    measurements: pl.DataFrame, verification: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
+    measurements: pl.DataFrame,
+    verification: pl.DataFrame,
+    settings: Settings = DEFAULT_SETTINGS,
+    catalogue: Catalogue | None = None,
 ) -> pl.DataFrame:
     """Makes `MDL_schedule`, for each limit that is under ongoing verification."""
     if verification.is_empty():
         return MDL_SCHEDULE.empty()
-    sets = chosen_rule_sets(settings)
+    sets = chosen_rule_sets(settings, catalogue)
     (rows,) = on_timeline(up_to_date(measurements, settings))
     spikes = spike_series(rows)
     ongoing = under_verification(verification, spikes, settings).drop_nulls("as_of")
@@ -51,13 +56,18 @@ def has_schedule(spikes: pl.DataFrame, verification: pl.DataFrame, settings: Set
 
 
 def _tasks(rows: pl.DataFrame, name: str, task: str, note: str, **columns: pl.Expr) -> pl.DataFrame:
-    texts = {"rule_set": name, "task": task, "note": note, "clause": rule_set(name)[task].clause}
+    texts = {
+        "rule_set": set_name(name),
+        "task": task,
+        "note": note,
+        "clause": rule_set(name)[task].clause,
+    }
     rows = rows.with_columns(**columns, **{key: pl.lit(text) for key, text in texts.items()})
     return MDL_SCHEDULE.pad(rows.with_columns(overdue=pl.col("due") < _AS_OF))
 
 
 def _later(start: pl.Expr, rule: Rule, unit: str) -> pl.Expr:
-    return start.dt.offset_by(f"{rule.at_most}{unit}")
+    return start.dt.offset_by(f"{rule.limits[0]:.0f}{unit}")
 
 
 def _quarterly(quarters: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFrame]:
@@ -66,7 +76,7 @@ def _quarterly(quarters: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFrame
     is_recent = quarter >= _AS_OF.dt.truncate("1q").dt.offset_by("-1q")
     current = quarters.filter(
         (pl.col("is_active") & is_recent).any().over(*GROUP, "instrument_key"), end >= _AS_OF
-    )
+    ).with_columns(only_batch=None)
     for name, rule, check in in_force(QUARTER_CHECKS, sets):
         lacking = rule.lower - pl.col(check.rule)
         is_open = (lacking > 0) & (end > _AS_OF)
@@ -103,10 +113,12 @@ def _after_failures(spikes: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFr
         rules = rule_set(name)
         if rule := rules.get("new_dl_study"):
             last_failure = _DAY.filter(HAS_FAILED).max()
+            # Routine spikes that come later are no new study. One in time is known by its size.
+            is_in_time = (last_failure < _DAY) & (_later(last_failure, rule, "d") >= _DAY)
             failed = (
                 spikes.filter("verifies_dl")
                 .group_by(GROUP)
-                .agg(_AS_OF.first(), failed=last_failure, n_since=(last_failure < _DAY).sum())
+                .agg(_AS_OF.first(), failed=last_failure, n_since=is_in_time.sum())
                 .filter(pl.col("failed").is_not_null(), ~rules["spikes"].holds(pl.col("n_since")))
             )
             note = "A spike was not detected or not above zero. Determine the DL again."
@@ -114,12 +126,9 @@ def _after_failures(spikes: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFr
                 failed, name, "new_dl_study", note, due=_later(pl.col("failed"), rule, "d")
             )
         if rule := rules.get("loq_corrective_action"):
-            passes = all_hold(EACH_SPIKE_CHECKS[1:], [name])
-            time = pl.coalesce("analyzed", "prepared")
-            last_pass = time.filter(passes.fill_null(True)).max().over(*GROUP, "instrument_key")
             failed = (
-                spikes.filter("verifies_loq")
-                .filter(~passes, (time >= last_pass).fill_null(time.is_not_null()))
+                uncorrected(spikes, [name])
+                .drop_nulls("day")
                 .group_by(*GROUP, "instrument_key")
                 .agg(_AS_OF.first(), failed=_DAY.min())
             )

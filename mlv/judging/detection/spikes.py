@@ -19,6 +19,30 @@ HAS_FAILED = IS_NON_DETECT | (pl.col("result") <= 0)
 IS_RECENT = (months_between(pl.col("day"), pl.col("as_of")) <= WINDOW_MONTHS).fill_null(True)
 LOQ_LIMITS = ("min_loq_recovery_pct", "max_loq_recovery_pct")
 
+# One extract counts once, however often and wherever it is injected. Where nothing dates the
+# preparation, a name that comes again on another day is taken for another extract.
+_EXTRACT = pl.struct(
+    pl.coalesce("sample_id", pl.concat_str("source_file", "source_row", separator=":")),
+    "batch",
+    pl.col("prepared").dt.date(),
+    day=pl.when(pl.col("batch").is_null() & pl.col("prepared").is_null()).then("day"),
+)
+
+
+def with_extracts(rows: pl.DataFrame) -> pl.DataFrame:
+    """Adds `n_extracts`: the separate preparations of the row's group and `method`.
+
+    A name that comes again with the same time and instrument is that of a set of replicates.
+    """
+    rows = rows.with_columns(_extract=_EXTRACT.hash())
+    injection = (*GROUP, "_extract", "instrument", "analyzed", "injection")
+    rows = rows.with_columns(_copy=pl.int_range(pl.len()).over(injection))
+    method = pl.col("method")
+    is_named = method.is_not_null().all().over(GROUP)
+    counts = pl.struct("_extract", "_copy").n_unique().over(*GROUP, pl.when(is_named).then(method))
+    return rows.with_columns(n_extracts=counts).drop("_extract", "_copy")
+
+
 _NO_LOQ = "The limits in force have no `loq`."
 LOQ_CHECKS = (
     Check(
@@ -104,6 +128,14 @@ def spike_series(rows: pl.DataFrame) -> pl.DataFrame:
             .drop("amount", "label", "kind")
         )
     return spikes.drop("n_alike")
+
+
+def recent_blanks(blanks: pl.DataFrame) -> pl.DataFrame:
+    """Keeps the last 6 months' blanks or the last 50, whichever are more (Appendix B, 4 e)."""
+    place = pl.int_range(pl.len()).over(GROUP)
+    is_new = (months_between(pl.col("day"), pl.col("as_of")) <= 6).fill_null(True)
+    newest_first = ("day", "analyzed", "source_file", "source_row")
+    return blanks.sort(newest_first, descending=True, nulls_last=True).filter(is_new | (place < 50))
 
 
 def ongoing_blanks(rows: pl.DataFrame, groups: pl.DataFrame) -> pl.DataFrame:

@@ -1,9 +1,14 @@
 """Every rule on a lab's detection limit and LOQ, as verdicts."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
+from mlv.catalogue import Catalogue
 from mlv.judging.detection.initial import initial_verdicts
+from mlv.judging.detection.new_instruments import new_instrument_verdicts
 from mlv.judging.detection.quarters import QUARTER_CHECKS, quarter_counts
+from mlv.judging.detection.recalculation import KEEP_CHECKS
 from mlv.judging.detection.spikes import (
     IS_RECENT,
     LOQ_CHECKS,
@@ -12,10 +17,9 @@ from mlv.judging.detection.spikes import (
     spike_series,
     up_to_date,
 )
-from mlv.judging.detection.verification import KEEP_CHECKS
 from mlv.judging.sop import with_sop
 from mlv.judging.timeline import on_timeline
-from mlv.rules.evaluator import SAMPLE_NAME, Check, chosen_rule_sets, judge
+from mlv.rules.evaluator import SAMPLE_NAME, Check, all_hold, chosen_rule_sets, judge
 from mlv.stats.mdl import mdl_rounds
 from mlv.stats.mdl_rounds import GROUP, REVISION_1_11, ROUND_CHECKS
 from mlv.stats.months import months_between
@@ -31,11 +35,7 @@ _RESULT = pl.when(IS_NON_DETECT).then(0.0).otherwise("result")
 _CORRECT = "Take corrective action, and reanalyse or qualify the samples of this batch."
 
 _YEARLY_CHECKS = (
-    Check(
-        "verification_spikes",
-        "Spikes in 24 months",
-        pl.col("n_spikes") + pl.col("n_spikes_undetected"),
-    ),
+    Check("verification_spikes", "Separately prepared spikes in 24 months", pl.col("n_extracts")),
     Check("verification_blanks", "Blanks in 24 months", pl.col("n_blanks")),
     Check(
         "spikes_failed",
@@ -110,15 +110,37 @@ def ongoing_spikes(spikes: pl.DataFrame, ongoing: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def uncorrected(spikes: pl.DataFrame, sets: Sequence[str]) -> pl.DataFrame:
+    """Selects the ongoing LOQ spikes that failed, and that none has passed after."""
+    passes = all_hold(EACH_SPIKE_CHECKS[1:], sets)
+    time = pl.coalesce("analyzed", "prepared")
+    last_pass = time.filter(passes.fill_null(True)).max().over(*GROUP, "instrument_key")
+    return spikes.filter("verifies_loq").filter(~passes, (time >= last_pass).fill_null(True))
+
+
+def open_loq_failures(
+    measurements: pl.DataFrame, verification: pl.DataFrame, settings: Settings, sets: Sequence[str]
+) -> pl.DataFrame:
+    """Gives the verdicts on those spikes."""
+    (rows,) = on_timeline(up_to_date(measurements, settings))
+    ongoing = under_verification(verification, all_spikes(rows), settings)
+    spikes = uncorrected(ongoing_spikes(spike_series(rows), ongoing), sets)
+    return judge(spikes, EACH_SPIKE_CHECKS[1:], sets).filter(outcome="fail")
+
+
 def detection_verdicts(
-    measurements: pl.DataFrame, verification: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS
+    measurements: pl.DataFrame,
+    verification: pl.DataFrame,
+    settings: Settings = DEFAULT_SETTINGS,
+    catalogue: Catalogue | None = None,
+    sets: Sequence[str] = (),
 ) -> pl.DataFrame:
     """Makes `MDL_verdicts` from `Measurements` and `MDL_verification`."""
     if verification.is_empty():
         return MDL_VERDICTS.empty()
-    sets = chosen_rule_sets(settings)
+    sets = sets or chosen_rule_sets(settings, catalogue)
     (rows,) = on_timeline(up_to_date(measurements, settings))
-    verdicts = initial_verdicts(rows, verification, settings)
+    verdicts = initial_verdicts(rows, verification, settings, sets)
     if settings.mdl_procedure == REVISION_1_11:
         rounds = mdl_rounds(measurements).with_columns(subject=pl.format("round {}", "round"))
         verdicts.append(
@@ -131,14 +153,10 @@ def detection_verdicts(
     ongoing = under_verification(verification, all_spikes(rows), settings)
     if ongoing.height:
         spikes = spike_series(rows)
-        undetected = spikes.group_by(GROUP).agg(
-            n_spikes_undetected=(IS_NON_DETECT & IS_RECENT & pl.col("verifies_dl")).sum()
-        )
-        yearly = ongoing.join(undetected, on=GROUP).with_columns(
-            subject=pl.lit("yearly verification"), dl="mdl_to_use"
-        )
+        yearly = ongoing.with_columns(subject=pl.lit("yearly verification"), dl="mdl_to_use")
         verdicts += [
             judge(yearly, _YEARLY_CHECKS, sets),
+            new_instrument_verdicts(rows, spikes, ongoing, sets),
             judge(
                 _past_quarters(rows, spikes.join(ongoing, on=GROUP, how="semi")),
                 QUARTER_CHECKS,

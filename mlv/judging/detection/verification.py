@@ -2,199 +2,111 @@
 
 import polars as pl
 
+from mlv.catalogue import Catalogue
 from mlv.findings import findings, gather, merge_analytes, shown
+from mlv.judging.detection.recalculation import recalculated
 from mlv.judging.detection.spikes import (
-    HAS_FAILED,
     IS_RECENT,
-    LOQ_CHECKS,
-    LOQ_LIMITS,
-    ongoing_blanks,
     spike_series,
     up_to_date,
 )
-from mlv.judging.limits import with_limits
+from mlv.judging.detection.verdicts import EACH_SPIKE_CHECKS, detection_verdicts, open_loq_failures
 from mlv.judging.sop import with_sop
-from mlv.rules.evaluator import Check, all_hold, exceeds, rule_set
-from mlv.stats.grouped import moments
-from mlv.stats.mdl import detection_limits, mdl_samples
-from mlv.stats.mdl_rounds import GROUP
+from mlv.rules.evaluator import chosen_rule_sets
+from mlv.rules.sets import TNI
 from mlv.stats.scopes import IS_NON_DETECT
-from schemas.inputs import LIMITS_IN_FORCE
 from schemas.settings import DEFAULT_SETTINGS, Settings
 from schemas.verification import MDL_VERIFICATION, MDL_VERIFICATION_SAMPLES
-from schemas.vocabulary import COUNTED_STATUSES
+from schemas.vocabulary import COUNTED_STATUSES, MEDIUM_OF_MATRIX
 
-# The table's own verdicts take these rules, which TNI's guidance and Appendix B share.
-_RULES = "tni"
-_NO_EXISTING = "The limits in force have no `existing_mdl`, or there is nothing to hold against it."
-_REPLACE = pl.when(action="replace").then(pl.lit("The recalculated MDL replaces the one in force."))
-_HAS_BLANKS = rule_set(_RULES)["blanks"].holds(pl.col("n_blanks"))
-# The blanks that are missing could only raise the MDL, so without them a low one proves nothing.
-_MAY_BE_TOO_LOW = ~_HAS_BLANKS & exceeds(rule_set(_RULES)["mdl_ratio"].lower, pl.col("mdl_ratio"))
-
-KEEP_CHECKS = (
-    Check(
-        "mdl_ratio",
-        "The recalculated MDL over the one in force",
-        pl.when(~_MAY_BE_TOO_LOW).then("mdl_ratio"),
-        pl.when(_MAY_BE_TOO_LOW)
-        .then(pl.lit("It takes 7 blanks to lower an MDL."))
-        .otherwise(pl.lit(_NO_EXISTING)),
-        on_failure=_REPLACE,
-    ),
-    Check(
-        "blanks_above_mdl",
-        "Blanks above the MDL in force",
-        pl.col("blanks_above_pct"),
-        _NO_EXISTING,
-        unit="%",
-        on_failure=_REPLACE,
-    ),
-)
+_KEY = ("lab", "matrix", "analyte")
+# The rules of MDL_verdicts that an LOQ rests on, beside those on its single spikes.
+_LOQ_RULES = r"^(loq_|spike_|spikes$|spikes_positive|data_age|quarterly_(loq_)?spikes)"
 
 
 def mdl_verification(
     measurements: pl.DataFrame,
     limits: pl.DataFrame | None = None,
     settings: Settings = DEFAULT_SETTINGS,
+    calibration_verdicts: pl.DataFrame | None = None,
+    catalogue: Catalogue | None = None,
 ) -> pl.DataFrame:
     """Makes `MDL_verification`: Revision 2's MDL from 24 months of spikes at one level, and blanks.
 
     The MDL in force may stay if the new one is 0.5 to 2 times it and under 3% of the blanks are
-    above it. More than 5% of the spikes failing calls for a new study at a higher level.
+    above it. More than 5% of the spikes failing calls for a new study at a higher level. The LOQ
+    is verified if all the rules on it pass, those of `ICAL_verdicts` among them if that is given.
     """
-    rows = up_to_date(measurements, settings)
-    spikes = spike_series(rows)
-    _, blanks_alone = mdl_samples(
-        rows.filter(pl.col("sample_type").is_in(["MDL_SPIKE", "MDL_BLANK"]))
+    table = recalculated(measurements, limits, settings)
+    with_loq = table.drop_nulls("loq")
+    if with_loq.is_empty():
+        return table
+    # Only TNI has rules on verifying an LOQ, so they count beside those that were chosen.
+    sets = sorted({TNI, *chosen_rule_sets(settings, catalogue)})
+    rows = measurements.join(with_loq, on=["lab", "analyte"], how="semi")
+    verdicts = [_of_spikes(rows, with_loq, settings, sets)]
+    if calibration_verdicts is not None:
+        verdicts.append(_of_calibration(calibration_verdicts, with_loq))
+    rule, outcome = pl.col("rule"), pl.col("outcome")
+    named = (
+        pl.concat(part.select(*_KEY, "rule", "outcome") for part in verdicts)
+        .group_by(_KEY)
+        .agg(
+            rule.filter(outcome == verdict)
+            .unique()
+            .sort()
+            .str.join(", ")
+            .replace("", None)
+            .alias(name)
+            for name, verdict in (("failed", "fail"), ("open", "not_judged"))
+        )
     )
-    groups = (
-        pl.concat(frame.select(*GROUP, "as_of", "unit") for frame in (spikes, blanks_alone))
-        .group_by(GROUP)
-        .min()
+    earned = (
+        pl.when(pl.col("failed").is_not_null())
+        .then(False)
+        .when(pl.col("open").is_null())
+        .then(True)
     )
-    if groups.is_empty():
-        return MDL_VERIFICATION.empty()
-    limits = LIMITS_IN_FORCE.empty() if limits is None else limits
-    groups = with_limits(groups, limits, "existing_mdl", "loq")
-    spikes, blanks = spikes.filter(IS_RECENT), ongoing_blanks(rows, groups).filter(IS_RECENT)
-    above = (
-        blanks.join(groups.drop_nulls("existing_mdl").select(*GROUP, "existing_mdl"), on=GROUP)
-        .group_by(GROUP)
-        .agg(blanks_above_pct=_percent_where(exceeds(pl.col("result"), pl.col("existing_mdl"))))
-    )
-    table = groups
-    for part in (
-        detection_limits(spikes.filter("verifies_dl"), blanks, GROUP).drop("unit", "spike"),
-        _dl_recoveries(spikes),
-        loq_recoveries(spikes),
-        above,
-    ):
-        table = table.join(part, on=GROUP, how="left")
-    table = table.rename({"mdl": "verified_mdl"}).with_columns(
-        pl.col(r"^n_.*$").fill_null(0), mdl_ratio=pl.col("verified_mdl") / pl.col("existing_mdl")
-    )
-    return MDL_VERIFICATION.conform(_decide(with_sop(table, settings, *LOQ_LIMITS)))
-
-
-def _percent_where(condition: pl.Expr) -> pl.Expr:
-    return 100 * condition.sum() / pl.len()
-
-
-def _dl_recoveries(spikes: pl.DataFrame) -> pl.DataFrame:
-    counts = pl.col("verifies_dl")
-    return moments(
-        spikes,
-        GROUP,
-        pl.when(counts).then("used_recovery_pct"),
-        (~counts).sum().alias("n_spikes_left_out"),
-        (counts & HAS_FAILED).sum().alias("n_spikes_failed"),
-        counts.sum().alias("total"),
-        pl.col("spike").filter(counts).median(),
-    ).select(
-        *GROUP,
-        "spike",
-        "n_spikes_left_out",
-        "n_spikes_failed",
-        spikes_failed_pct=(100 * pl.col("n_spikes_failed") / pl.col("total")).fill_nan(None),
-        mean_recovery_pct="mean",
-        sd_recovery_pct="sd",
+    return MDL_VERIFICATION.conform(
+        table.join(named, on=_KEY, how="left").with_columns(
+            loq_verified=pl.col("loq_verified") & earned,
+            loq_decided_by=pl.coalesce("failed", "open"),
+        )
     )
 
 
-def loq_recoveries(spikes: pl.DataFrame) -> pl.DataFrame:
-    return moments(
-        spikes.filter("verifies_loq"),
-        GROUP,
-        "used_recovery_pct",
-        pl.col("spike").median().alias("loq_spike"),
-        pl.len().alias("n_loq_spikes"),
-        _percent_where(HAS_FAILED).alias("loq_spikes_failed_pct"),
-    ).select(
-        *GROUP,
-        "loq_spike",
-        "n_loq_spikes",
-        "loq_spikes_failed_pct",
-        loq_mean_recovery_pct="mean",
-        loq_sd_recovery_pct="sd",
+def _of_spikes(
+    rows: pl.DataFrame, table: pl.DataFrame, settings: Settings, sets: list[str]
+) -> pl.DataFrame:
+    """Selects the verdicts on the LOQ's spikes. A failure that a repeat has mended is left out."""
+    rule, subject = pl.col("rule"), pl.col("subject")
+    of_loq = subject.str.starts_with("initial study of the LOQ")
+    has_own_spikes = (of_loq | (rule == "quarterly_loq_spikes")).any().over(_KEY)
+    of_mdl_alone = has_own_spikes & ~of_loq & ~rule.str.contains("loq")
+    # Nothing is due in a quarter with no analyses, and a later DL replaces the initial one.
+    is_moot = rule.str.starts_with("quarterly") & (pl.col("outcome") != "fail")
+    is_moot |= (
+        (rule == "loq_above_dl")
+        & subject.str.starts_with("initial")
+        & (subject == "yearly verification").any().over(_KEY)
     )
+    verdicts = detection_verdicts(rows, table, settings, sets=sets).filter(
+        rule.str.contains(_LOQ_RULES),
+        ~rule.is_in([check.rule for check in EACH_SPIKE_CHECKS]),
+        ~of_mdl_alone,
+        ~is_moot,
+    )
+    return pl.concat([verdicts, open_loq_failures(rows, table, settings, sets)], how="diagonal")
 
 
-def _decide(table: pl.DataFrame) -> pl.DataFrame:
-    rules = rule_set(_RULES)
-    enough, few_fail = rules["verification_spikes"].holds, rules["spikes_failed"].holds
-    must_repeat = ~few_fail(pl.col("spikes_failed_pct"))
-    has_data = enough(pl.col("n_spikes") + pl.col("n_spike_non_detects"))
-    is_valid = has_data & pl.col("verified_mdl").is_not_null()
-    may_keep, existing, loq = pl.col("may_keep"), pl.col("existing_mdl"), pl.col("loq")
-    meets_criteria = all_hold(LOQ_CHECKS, [_RULES]) & few_fail(pl.col("loq_spikes_failed_pct"))
+def _of_calibration(verdicts: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
+    """Selects the verdicts on the lowest standard, which may not be above the LOQ (1.5.2.2 c)."""
+    theirs = pl.col("matrix_limit")
     return (
-        table.with_columns(
-            may_keep=pl.when(must_repeat & existing.is_not_null())
-            .then(False)
-            .when(is_valid & ~_MAY_BE_TOO_LOW.fill_null(False))
-            .then(all_hold(KEEP_CHECKS, [_RULES]))
-        )
-        .with_columns(
-            action=pl.when(must_repeat)
-            .then(pl.lit("new_study"))
-            .when(may_keep)
-            .then(pl.lit("keep"))
-            .when(~may_keep)
-            .then(pl.lit("replace"))
-            .when(is_valid & existing.is_null() & _HAS_BLANKS)
-            .then(pl.lit("adopt"))
-            .otherwise(pl.lit("not_judged"))
-        )
-        # Until a valid study replaces it, the limit in force is the one to report with.
-        .with_columns(
-            dl=pl.when(pl.col("action").is_in(["replace", "adopt"]))
-            .then("verified_mdl")
-            .otherwise(existing)
-        )
-        .with_columns(
-            mdl_to_use="dl",
-            note=_caveats(has_data),
-            loq_verified=pl.when(loq.is_not_null()).then(
-                meets_criteria & pl.when(enough(pl.col("n_loq_spikes"))).then(True)
-            ),
-            raise_loq_above=pl.when(~exceeds(loq, pl.col("dl"))).then("dl"),
-        )
+        table.select(*_KEY, "medium")
+        .join(verdicts.filter(rule="lowest_standard"), on=["lab", "analyte"], suffix="_limit")
+        .filter(theirs.is_null() | (theirs.replace(MEDIUM_OF_MATRIX) == pl.col("medium")))
     )
-
-
-def _caveats(has_data: pl.Expr) -> pl.Expr:
-    caveats = {
-        "There are too few spikes.": ~has_data,
-        "There are no blanks.": pl.col("n_blanks") == 0,
-        "There are too few blanks.": (pl.col("n_blanks") > 0) & ~_HAS_BLANKS,
-        "The spike level is unknown. If levels are mixed, verified_mdl is too high.": (
-            pl.col("spike").is_null() & (pl.col("n_spikes") > 0)
-        ),
-        "Results have no dates, so all of them count.": pl.col("as_of").is_null(),
-    }
-    found = [pl.when(holds).then(pl.lit(text)) for text, holds in caveats.items()]
-    return pl.concat_str(found, separator=" ", ignore_nulls=True).replace("", None)
 
 
 def verification_samples(

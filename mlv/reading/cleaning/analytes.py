@@ -81,6 +81,9 @@ def _handle_unknown(draft: Draft, names: list[str]) -> None:
     if not names:
         return
     policy, is_unknown = draft.context.settings.unknown_analytes, pl.col("analyte").is_in(names)
+    is_chosen = "unknown_analytes" in draft.context.settings.model_fields_set
+    if draft.context.catalogue.is_open and not is_chosen:
+        policy = "keep"
     if policy == "error":
         catalogue = draft.context.catalogue
         errors = {

@@ -1,0 +1,1 @@
+"""A method's rules on each sequence, preparation batch and sample."""
