@@ -71,10 +71,12 @@ def test_every_rule_passes_and_fails(table):
             *(table(f"{topic}_verdicts") for topic in ("ICAL", "MDL", "DPR")),
             judged(table, rule_sets=("epa-1633",)),
             judged(table, mdl_procedure="revision-1.11"),
-        ]
+        ],
+        how="diagonal",
     )
     seen = set(verdicts.select("rule_set", "rule", "outcome").rows())
     acted_on = {*table("Sample_outcomes")["rule"], *table("MDL_schedule")["task"]}
+    acted_on |= set(table("Sample_outcomes")["other_rules"].str.split(", ").explode())
     acted_on |= {"ccv_unknown", "range_unknown", "sensitivity_unknown"}  # For data that is missing.
     acted_on -= set(verdicts["rule"])
     missing = {
