@@ -15,6 +15,7 @@ from mlv.steps.gate import unreadable
 from mlv.steps.staleness import Stale
 from mlv.warehouse import Warehouse
 from schemas.findings import FINDINGS
+from schemas.inputs import SOURCE_COLUMNS
 from schemas.table import Table
 
 SCHEMA_CHECK = "matches_schema"
@@ -61,7 +62,7 @@ def own_check(table: Table) -> str:
 
 
 def further_checks(table: Table) -> list[Check]:
-    if table in INPUT_TABLES:
+    if table in INPUT_TABLES and table is not SOURCE_COLUMNS:
         return [
             Check(READABLE_CHECK, "Passes if no file or row was rejected.", partial(_read, table))
         ]

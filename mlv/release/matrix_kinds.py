@@ -26,8 +26,9 @@ class MatrixKinds:
     def __init__(self, steps: Sequence[Step], settings: Settings, warehouse: Warehouse) -> None:
         self._settings = settings
         self._sample_types = _sample_types_behind(steps)
-        names = warehouse.database.count_by(MEASUREMENTS.name, "matrix", {})
-        shared = [name for name in names if name and SHARED_MATRIX_SEPARATOR in name]
+        counts = warehouse.database.count_by(MEASUREMENTS.name, "matrix", {})
+        self._measured = [name for name in counts if name is not None]
+        shared = [name for name in self._measured if SHARED_MATRIX_SEPARATOR in name]
         rows = Rows(columns=(*_SUBJECT, "sample_type")).read(warehouse, {"matrix": shared})
         self._shared = per_matrix(rows.unique())
 
@@ -36,7 +37,9 @@ class MatrixKinds:
         column = column_for(table, MATRICES)
         if column is None:
             return rows
-        names = rows.select(pl.col(column).drop_nulls().unique()).collect().to_series()
+        names = self._measured  # That table may be too long to read twice.
+        if table is not MEASUREMENTS:
+            names = rows.select(pl.col(column).drop_nulls().unique()).collect()[column].to_list()
         kinds = {name: matrix_kind(name, self._settings) for name in names}
         kind = pl.col(column).replace_strict(kinds, default=None, return_dtype=pl.String)
         # A table that lists shared samples under a name of their own does not repeat them.

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 from mlv.errors import StudyError
 from mlv.fingerprint import file_sha256
+from mlv.paths import require_text
 
 _RECORD = "simulation.json"
 
@@ -18,7 +19,7 @@ def staged(folder: Path, arguments: Mapping[str, object]) -> Iterator[Path]:
     earlier = _replaceable(folder, arguments)
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".simulating-", dir=folder) as name:
-        stage = Path(name)
+        stage = require_text(Path(name).absolute())  # polars would take ~ for the home folder.
         yield stage
         files = _hashes(stage)
         record = json.dumps({"arguments": arguments, "sha256": files}, indent=2)

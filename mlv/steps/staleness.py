@@ -37,10 +37,11 @@ class Staleness:
     warehouse: Warehouse
 
     def behind(self, tables: Iterable[Table]) -> Stale | None:
-        """What is stale among these tables and all above them, if anything is."""
-        steps = steps_up_to(self.steps, [table.name for table in tables])
+        """If any of these tables is stale, all that is stale among them and above them."""
+        names = {table.name for table in tables}
+        steps = steps_up_to(self.steps, names)
         stale = stale_tables(steps, self.study, self.warehouse)
-        if not stale:
+        if names.isdisjoint(stale):
             return None
         records = [self.warehouse.stored(s.table) for s in steps if s.table.name in stale]
         origins = {origin for record in records if record for origin in record.origins}

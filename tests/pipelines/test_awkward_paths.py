@@ -80,6 +80,7 @@ def test_every_command(tmp_path, mlv, monkeypatch):
     assert scale_in(study / "out/latest") == 2
     assert list_releases(study)[-1].read("Laboratories")["lab"].to_list() == [moved.parent.name]
 
+    assert mlv("example", Path("~", f"example {ALL}"), "--labs", 1).code == 0
     lab = Path("~", f"lab {ALL}")
     lab.mkdir()
     (lab / "opr?.csv").write_text("lab,sample_type,analyte,result,spike,unit\nA,OPR,PFOA,1,20,ng/L")

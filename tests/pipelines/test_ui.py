@@ -115,6 +115,8 @@ def test_an_analyst_rematerialises_one_asset_of_one_study(tmp_path, studies, pag
 
 
 def test_an_analyst_sees_that_an_asset_is_stale_and_refreshes_it(tmp_path, whole_study, page):
+    (tmp_path / "final? 100%").mkdir()
+    whole_study = whole_study.rename(tmp_path / "final? 100%/study")
     add_settings(whole_study, "watch.enabled = false\n")
     with serving(tmp_path / "ui.log", "-m", "pipelines", "ui", whole_study, "--port", 0) as server:
         add_settings(whole_study, '[[exclude]]\nsample_id = "S7"\nreason = "Spilt"\n')

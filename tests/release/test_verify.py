@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from mlv.release import Manifest, list_releases, verify_releases
-from tests.tiny_study import copy, flip_a_bit, overwrite, run_few
+from tests.tiny_study import RESULTS, copy, flip_a_bit, overwrite, run_few
 
 TABLE = "MDL_lab_results.parquet"
 
@@ -25,6 +25,31 @@ def test_untouched_releases_pass(two_releases, latest_kind, mlv):
         outcome = mlv("verify", folder)
         assert outcome.code == 0, outcome.text
         assert "files match the manifest" in outcome.text
+
+
+def test_lock_files_are_passed_over_and_a_saved_copy_is_not(study):
+    locks = (
+        "~$results.xlsx",
+        "~$report.docx",
+        ".~lock.results.xlsx#",
+        "._README.txt",
+        ".a.txt.swp",
+    )
+    for name in (*locks, "results (1).xlsx"):
+        (folder_of(study, 1) / name).touch()
+    assert faults(study) == [("V1", "results (1).xlsx", "added")]
+
+
+def test_no_text_file_of_a_release_holds_a_control_character(study):
+    hostile = "\x1b[2J\x9b31m\x07\u202e"
+    export = study / RESULTS
+    export.write_text(export.read_text().replace("PFOA", f"A{hostile}B"))
+    export.rename(export.with_name(f"{hostile}.csv"))
+    release = run_few(study).release
+    texts = [p.read_text("utf-8") for p in release.folder.iterdir() if p.suffix != ".parquet"]
+    assert set(hostile) & set("".join(texts)) == set("[2J31m")
+    assert any(r"A\x1b[2J" in text for text in texts)
+    assert "\x1b" in release.read("MDL_lab_results")["analyte"].item()
 
 
 def test_one_flipped_bit_in_any_file_is_found(study):

@@ -34,6 +34,12 @@ def test_the_cause_outlasts_the_refreshing_of_some_tables(study):
     assert stale.causes == ["exports/A/late.csv was added", f"{RESULTS} changed"]
 
 
+def test_a_table_that_has_the_change_is_not_called_stale(study):
+    submit(study, 2)
+    # The input tables are made from the exports, whatever Source_files still lists.
+    assert stale_after(study, *(step.table.name for step in FEW_STEPS[1:])) is None
+
+
 def test_a_change_that_a_run_has_taken_up_is_no_cause(study):
     add_settings(study, 'basis = "percentile"\n')
     run_few(study)
