@@ -9,12 +9,10 @@ RECOMPUTE_TAG = "mlv/recompute"
 
 
 def is_partial_run(context: dg.AssetExecutionContext) -> bool:
-    """Whether single assets or checks were picked, so that what is above them may be stale."""
+    """Whether single assets were picked, so that what is above them may be stale."""
     picked = context.run.asset_selection
     # The selection of a whole job may be empty as well as None.
-    if not picked:
-        return bool(context.run.asset_check_selection) and not context.selected_asset_keys
-    return not picked >= {dg.AssetKey(step.table.name) for step in STEPS}
+    return bool(picked and not picked >= {dg.AssetKey(step.table.name) for step in STEPS})
 
 
 def is_forced(context: dg.AssetExecutionContext, name: str) -> bool:

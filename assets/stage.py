@@ -68,7 +68,8 @@ def stage_assets(
                             metadata={"fault": plain_text(error)},
                         )
                     raise
-                may_be_stale = is_partial_run(context) and table not in INPUT_TABLES
+                is_alone = is_partial_run(context) or not is_picked
+                may_be_stale = is_alone and table not in INPUT_TABLES
                 stale = staleness.behind([table]) if may_be_stale else None
                 if stale:
                     studies.warn_of_stale(table.name, stale)
