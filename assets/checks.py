@@ -88,8 +88,7 @@ def stale_metadata(asset: str, stale: Stale | None) -> dict[str, dg.TextMetadata
     return {
         "stale": plain_text(f"{asset} is out of date. {stale}"),
         "to_refresh": plain_text(
-            f'In Lineage, select +key:"{asset}" and materialize. '
-            f"Or run `mlv run DIR --select +{asset}`."
+            f"Choose Lineage, Upstream, Materialize all. Or run `mlv run DIR --select +{asset}`."
         ),
     }
 

@@ -25,7 +25,7 @@ class Stale:
         return f"The cause: {_some(self.causes)}."
 
     def __str__(self) -> str:
-        return f"Stale tables: {_some(self.tables)}. {self.why}"
+        return f"{self.why} Stale tables: {_some(self.tables)}."
 
 
 @dataclass(frozen=True)

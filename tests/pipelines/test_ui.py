@@ -123,7 +123,7 @@ def test_an_analyst_sees_that_an_asset_is_stale_and_refreshes_it(tmp_path, whole
         run = materialise(page, server, "MDL_results", "study")
         assert (run["status"], run["mlv/stale"]) == ("SUCCESS", "true")
         partition = f"{server.url}/assets/MDL_results?view=partitions&partition=study"
-        warning = re.compile("out of date.*Measurements.*`exclude` in study.toml changed")
+        warning = re.compile("out of date.*`exclude` in study.toml changed.*Measurements")
         page.goto(partition)
         page.get_by_text(warning).first.wait_for()
         # 3.143 times the SD of 1 to 7, and then 3.365 times that of 1 to 6.
