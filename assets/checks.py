@@ -88,7 +88,8 @@ def stale_metadata(asset: str, stale: Stale | None) -> dict[str, dg.TextMetadata
     return {
         "stale": plain_text(f"{asset} is out of date. {stale}"),
         "to_refresh": plain_text(
-            f"Choose Lineage, Upstream, Materialize all. Or run `mlv run DIR --select +{asset}`."
+            "Choose Lineage, Upstream, graph depth All, Materialize all. "
+            f"Or run `mlv run DIR --select +{asset}`."
         ),
     }
 

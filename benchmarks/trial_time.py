@@ -41,9 +41,8 @@ def main():
             for name, options in TRIALS.items():
                 times[name].append(timed("try", study, *options))
     medians = {name: [*map(statistics.median, zip(*t, strict=True))] for name, t in times.items()}
-    print(
-        "| Case | Time | Against the run | Processor time | Against the run |\n|---|---|---|---|---|"
-    )
+    print("| Case | Time | Against the run | Processor time | Against the run |")
+    print("|---|---|---|---|---|")
     for name, figures in medians.items():
         pairs = zip(figures, medians[RUN], strict=True)
         print(
