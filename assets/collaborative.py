@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mlv.collaborative.accuracy import accuracy_profile
 from mlv.collaborative.by_level import precision_by_level
-from mlv.collaborative.given import review_given, review_recoveries
+from mlv.collaborative.given import review_given, review_replicates
 from mlv.collaborative.harmonised import collaborative_results, review_collaborative
 from mlv.collaborative.scores import lab_scores, robust_results
 from mlv.collaborative.uncertainty import uncertainty_results
@@ -75,7 +75,7 @@ STEPS: list[Step] = [
         LAB_SCORES, lab_scores, {**_LABS, "robust": ROBUST_RESULTS}, only_if=_has_replicates
     ),
     Calculation(
-        ACCURACY_PROFILE, accuracy_profile, _REPLICATES, review_recoveries, only_if=_has_replicates
+        ACCURACY_PROFILE, accuracy_profile, _REPLICATES, review_replicates, only_if=_has_replicates
     ),
     Calculation(UNCERTAINTY_RESULTS, uncertainty_results, _REPLICATES, only_if=_has_replicates),
     Calculation(

@@ -124,20 +124,40 @@ def _level(row: Row, options: AccuracyProfile) -> Row:
 def with_valid_ranges(levels: Sequence[Row]) -> list[Row]:
     """Gives each run of acceptable levels its range. `levels` are in rising order.
 
-    A range ends at the outermost level studied, or where the profile crosses a limit.
+    A range ends at the outermost level studied, or where the profile crosses a limit. Materials
+    with one reference are one level, which is acceptable only if all of them are.
     """
+    tiers = [list(tier) for _, tier in groupby(levels, lambda row: row["reference"])]
+    tiers = [[], *tiers, []]
     rows: list[Row] = []
-    for is_valid, group in groupby(levels, lambda row: bool(row["within_limits"])):
+    for is_valid, group in groupby(range(1, len(tiers) - 1), lambda i: _is_valid(tiers[i])):
         run = list(group)
+        members = [row for i in run for row in tiers[i]]
         if is_valid:
-            start, end = len(rows), len(rows) + len(run)
+            first, last = run[0], run[-1]
             ends = {
-                "valid_from": _crossing(run[0], levels[start - 1] if start else None),
-                "valid_to": _crossing(run[-1], levels[end] if end < len(levels) else None),
+                "valid_from": max(_crossings(tiers[first], tiers[first - 1])),
+                "valid_to": min(_crossings(tiers[last], tiers[last + 1])),
             }
-            run = [row | ends for row in run]
-        rows += run
+            rows += [row | ends for row in members]
+        else:
+            rows += [_without_range(row) if row["within_limits"] else row for row in members]
     return rows
+
+
+def _is_valid(materials: Sequence[Row]) -> bool:
+    return all(row["within_limits"] for row in materials)
+
+
+def _without_range(row: Row) -> Row:
+    reason = "Another material with this reference is not shown to be valid, so there is no range."
+    return row | {"note": note((row.get("note"), row.get("note") or ""), (True, reason))}
+
+
+def _crossings(inside: Sequence[Row], outside: Sequence[Row]) -> list[float]:
+    """Finds a crossing from each material of a valid level to each that fails at the next."""
+    failing = [row for row in outside if not row["within_limits"]]
+    return [_crossing(near, far) for near in inside for far in failing or (None,)]
 
 
 def _crossing(inside: Row, outside: Row | None) -> float:

@@ -8,12 +8,14 @@ import polars as pl
 
 from mlv.catalogue import Catalogue
 from mlv.collaborative.levels import level_of
-from mlv.findings import finding, findings, gather
+from mlv.findings import finding, findings, gather, shown
 from mlv.stats.scopes import counted
 from mlv.units import power_between
 from schemas.collaborative import LEVEL_KEY
 from schemas.settings import Settings
 from schemas.settings.collaborative import AssignedValue, UncertaintyBudget
+
+_ANOTHER_LEVEL = 1.2
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,35 @@ def references(
         elif level["amount"] is not None and not given.is_unusable:
             found[level_of(level)] = Given(level["amount"])
     return found
+
+
+def review_replicates(measurements: pl.DataFrame) -> pl.DataFrame:
+    return gather([review_recoveries(measurements), review_levels(measurements)])
+
+
+def review_levels(measurements: pl.DataFrame) -> pl.DataFrame:
+    """Reports a material that holds several spike levels, whose spread would pass for imprecision.
+
+    Spikes that are measured row by row scatter too, so each level must be on several rows.
+    """
+    rows = counted(measurements, "REPLICATE").filter(pl.col("spike").is_not_null(), role="target")
+    spikes = rows.group_by(*LEVEL_KEY, "spike").len()
+    materials = spikes.group_by(LEVEL_KEY).agg(
+        low=pl.min("spike"), high=pl.max("spike"), fewest=pl.min("len")
+    )
+    mixed = materials.filter(pl.col("fewest") > 1, pl.col("high") > _ANOTHER_LEVEL * pl.col("low"))
+    return findings(
+        mixed.sort(LEVEL_KEY),
+        "warning",
+        "replicate_levels_mixed",
+        pl.format(
+            "In {}, spikes from {} to {} are taken as one material, which inflates its SDs.",
+            pl.col("material").fill_null("the REPLICATE results"),
+            shown("low"),
+            shown("high"),
+        ),
+        "Give each level its own `material`.",
+    )
 
 
 def review_recoveries(measurements: pl.DataFrame) -> pl.DataFrame:

@@ -35,7 +35,7 @@ def retained(lab_results: pl.DataFrame) -> pl.DataFrame:
 
 
 def labs_used(lab_results: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """Keeps the labs that study.toml chooses for precision by level, accuracy and uncertainty."""
+    """Keeps the labs that study.toml chooses in `[trial]`: all, or the retained ones."""
     return retained(lab_results) if settings.trial.labs == "retained" else lab_results
 
 

@@ -121,14 +121,17 @@ def _scored(row: Row) -> Row:
     deviation = row["mean"] - value
     is_blind = row["n_labs"] <= _TOO_FEW_TO_CLIP and row["scoring_sd_from"] == "robust"
     is_blind = is_blind and row["assigned_from"] == "robust"
+    verdict = performance(deviation / sigma)
+    is_unearned = row["n_non_detects"] and verdict == "satisfactory"
     return row | {
         "z": deviation / sigma,
         "z_prime": None if u is None else deviation / hypot(sigma, u),
-        "performance": None if is_blind else performance(deviation / sigma),
+        "performance": None if is_blind or is_unearned else verdict,
         "note": note(
             (is_blind, _FEW_LABS),
             (u is None, "The assigned value has no uncertainty, so there is no z'."),
             (row["n_non_detects"], "The lab's non-detects are left out, which raises its score."),
+            (is_unearned, "So the score cannot show that it is satisfactory."),
         ),
     }
 

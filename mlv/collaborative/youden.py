@@ -6,6 +6,7 @@ from statistics import covariance, fmean, variance
 
 import polars as pl
 
+from mlv.collaborative.harmonised import with_removals
 from mlv.collaborative.levels import NO_SPREAD, Row, groups, note, percent_of, table_of
 from mlv.stats.distributions import t_quantile
 from schemas.collaborative import YOUDEN_PAIRS
@@ -14,21 +15,36 @@ from schemas.settings import DEFAULT_SETTINGS, Settings
 MOST_DIFFERENCE_PCT = 5
 FEWEST_LABS = 3
 _SERIES = ("analyte", "matrix", "unit")
+_OUTLIERS = {
+    "all": "{} lab(s) that the harmonised protocol removes are counted here. To leave them out, "
+    'set labs = "retained" in [trial].',
+    "retained": "{} lab(s) that the harmonised protocol removes are left out.",
+}
 
 
 def youden_pairs(lab_results: pl.DataFrame, settings: Settings = DEFAULT_SETTINGS) -> pl.DataFrame:
     """Makes `Youden_pairs` from `Replicate_lab_results`."""
     named, rows = settings.trial.youden_pairs, []
-    for key, labs in groups(lab_results.drop_nulls("material"), _SERIES):
-        present = set(labs["material"])
-        for first, second in _close_pairs(labs) if named is None else named:
+    for key, series in groups(lab_results.drop_nulls("material"), _SERIES):
+        if named is None and series.filter(n_results=1)["material"].n_unique() < 2:
+            continue
+        present = set(series["material"])
+        # An outlier in one material must not hide that two materials are a pair.
+        labs = with_removals(series)
+        kept = labs.filter(pl.col("removed_by").is_null())
+        for first, second in _close_pairs(kept) if named is None else named:
             if {first, second} & present:
-                both = paired_results(labs.filter(n_results=1), first, second)
+                every = paired_results(labs.filter(n_results=1), first, second)
+                clean = paired_results(kept.filter(n_results=1), first, second)
+                both = clean if settings.trial.labs == "retained" else every
                 n_either = labs.filter(pl.col("material").is_in([first, second]))["lab"].n_unique()
                 about = {"material": first, "second_material": second}
                 about["paired_by"] = "level" if named is None else "study.toml"
                 x, y = both["x"].to_list(), both["y"].to_list()
-                found = pair_precision(x, y, n_either - both.height, is_named=named is not None)
+                found = pair_precision(x, y, n_either - every.height, is_named=named is not None)
+                outliers = every.height - clean.height
+                fate = _OUTLIERS[settings.trial.labs].format(outliers)
+                found["note"] = note((found["note"], found["note"]), (outliers, fate))
                 rows.append(key | about | found)
     return table_of(YOUDEN_PAIRS, rows)
 

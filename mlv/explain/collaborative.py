@@ -87,8 +87,13 @@ def _statistic(case: Case, outcome: Outcome) -> Equation:
 def youden_pair(case: Case) -> Working:
     row, key = case.row, case.key("analyte", "matrix", "unit")
     materials = row["material"], row["second_material"]
-    both = paired_results(case.read(REPLICATE_LAB_RESULTS, n_results=1, **key), *materials)
-    parts = [replicate_sources(case, material=material, **key) for material in materials]
+    labs = labs_used(case.read(REPLICATE_LAB_RESULTS, **key), case.settings)
+    both = paired_results(labs.filter(n_results=1), *materials)
+    is_retained = case.settings.trial.labs == "retained"
+    parts = [
+        trial_sources(case, without_removed=is_retained, material=material, **key)
+        for material in materials
+    ]
     is_paired = pl.col("lab").is_in(both["lab"].implode())
     sources = together([replace(part, used=part.used.filter(is_paired)) for part in parts])
     working = Working([], [case.listing("Each lab's pair", both)], sources, own_note(case))

@@ -4,6 +4,7 @@ from math import isfinite, sqrt
 
 import polars as pl
 
+from mlv.collaborative.harmonised import retained
 from mlv.errors import StudyError
 from mlv.planning.designs import Precision
 from mlv.release import Release
@@ -78,10 +79,16 @@ def from_pilot(
         f"the median of {sets.height} set(s) of {test} results, from up to {n_labs} lab(s), "
         f"in release {release.manifest.release}"
     )
+    if test == "REPLICATE" and _is_retained(release):
+        source += ", without the labs that the harmonised protocol removes"
     if s_big_r is None:
         source += f", with {_ASSUMED}"
     between = stated(s_r, reproducibility=s_big_r).between_labs
     return Precision(s_r, between, "%", source, release.manifest.simulated)
+
+
+def _is_retained(release: Release) -> bool:
+    return bool(release.manifest.settings.get("trial", {}).get("labs") == "retained")
 
 
 def _pilot_sets(release: Release) -> pl.DataFrame:
@@ -100,7 +107,8 @@ def _pilot_sets(release: Release) -> pl.DataFrame:
         s_r="sd_repeatability",
         s_big_r="sd_reproducibility",
     )
-    of_replicates = interlab_precision(release.scan(REPLICATE_LAB_RESULTS).collect()).select(
+    labs = release.scan(REPLICATE_LAB_RESULTS).collect()
+    of_replicates = interlab_precision(retained(labs) if _is_retained(release) else labs).select(
         "analyte",
         "n_labs",
         test=pl.lit("REPLICATE"),

@@ -28,7 +28,8 @@ _NOTES = {
 _REMEDIES = {
     "below_lowest_spike": "Add a lower level, so that the levels bracket the LCMRL.",
     "above_highest_spike": "Add higher levels, and look for a bias or a gross error.",
-    "too_few_levels": "EPA's design is four results at each of seven levels, and four blanks.",
+    "too_few_levels": "EPA's design is four results at each of seven levels, and four blanks. "
+    "Give all results of a level the same nominal `spike`.",
     "not_fitted": "Check the results, their unit and their spikes.",
 }
 
@@ -103,11 +104,20 @@ def lcmrl(spikes: Floats, results: Floats, distribution: str = "auto") -> dict[s
             outcome, row["lcmrl"] = _search(response, levels, highest_zero)
             row |= response.as_row()
     notes += [_NOTES[outcome]] if outcome in _NOTES else []
-    notes += [f"The level {spike:g} {why}, and is left out." for spike, why in left_out.items()]
+    notes += _left_out_notes(left_out)
     if row.get("lcmrl") and (len(levels) < _DESIGN_LEVELS or np.sum(x == 0) < _DESIGN_BLANKS):
         notes.append("The data falls short of EPA's design of seven levels and four blanks.")
     flag = LCMRL_FLAGS[outcome]
     return row | {"outcome": outcome, "calculator_flag": flag, "note": " ".join(notes) or None}
+
+
+def _left_out_notes(left_out: dict[float, str]) -> list[str]:
+    notes = []
+    for why in dict.fromkeys(left_out.values()):
+        spikes = [f"{spike:g}" for spike, reason in left_out.items() if reason == why]
+        subject = "The level" if len(spikes) == 1 else "Each of the levels"
+        notes.append(f"{subject} {', '.join(spikes)} {why}, and is left out.")
+    return notes
 
 
 def _search(response: Response, levels: Floats, highest_zero: float) -> tuple[str, float | None]:

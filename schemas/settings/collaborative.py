@@ -74,8 +74,9 @@ class Trial(Section):
 
     labs: Literal["all", "retained"] = Field(
         "all",
-        description="The labs behind precision by level, the accuracy profile and uncertainty. "
-        "`retained` leaves out those that the harmonised protocol removes from a material",
+        description="The labs behind Youden pairs, precision by level, the accuracy profile, "
+        "uncertainty and `mlv plan`. `retained` "
+        "leaves out those that the harmonised protocol removes from a material",
     )
     youden_pairs: tuple[tuple[_Words, _Words], ...] | None = Field(
         None,

@@ -10,7 +10,7 @@ from scipy import stats
 from mlv.catalogue import load_catalogue
 from mlv.collaborative.accuracy import with_valid_ranges
 from mlv.collaborative.by_level import NoFitError, fit_model
-from mlv.collaborative.given import review_given, review_recoveries
+from mlv.collaborative.given import review_given, review_recoveries, review_replicates
 from mlv.collaborative.harmonised import collaborative_results, review_collaborative
 from mlv.collaborative.outlier_cycle import grubbs_critical
 from mlv.collaborative.scores import robust_results
@@ -91,6 +91,32 @@ def test_a_youden_pair_is_found_and_pooled():
     assert "not within 5%" in row["note"]
 
 
+def test_an_outlier_in_a_youden_pair_is_noted_or_left_out():
+    materials = {"P": [*X, 20.0], "Q": [*Y, 10.0]}
+    rows = pl.concat(material([[x] for x in v], material=name) for name, v in materials.items())
+    labs = replicates_by_lab(rows)
+    (row,) = youden_pairs(labs).to_dicts()
+    assert row["n_labs"] == 9
+    assert "1 lab(s) that the harmonised protocol removes are counted" in row["note"]
+    (row,) = youden_pairs(labs, settings(trial={"labs": "retained"})).to_dicts()
+    assert row["sd_reproducibility"] == pytest.approx(sqrt(np.trace(np.cov(X, Y)) / 2))
+    assert row["note"] == "1 lab(s) that the harmonised protocol removes are left out."
+
+
+def test_a_lab_with_a_non_detect_is_not_satisfactory():
+    scores = trial_tables(material([*CLEAN, [10.0, None], [5.0, None]]))["scores"].sort("lab")
+    assert scores["performance"].to_list() == [*["satisfactory"] * 7, None, "unsatisfactory"]
+
+
+@pytest.mark.parametrize(
+    ("spikes", "codes"),
+    [((10, 10, 50, 50), ["replicate_levels_mixed"]), ((10, 10, 11, 11), []), ((5, 9, 9, 14), [])],
+)
+def test_several_spike_levels_in_one_material_are_reported(spikes, codes):
+    rows = material([[float(spike) for spike in spikes]]).with_columns(spike="result")
+    assert review_replicates(rows)["code"].to_list() == codes
+
+
 def test_a_pair_with_unequal_variances_is_not_pooled():
     row = pair_precision(X, [10 + 4 * (y - 10.3) for y in Y])
     assert not row["pooled"]
@@ -123,6 +149,10 @@ def test_a_valid_range_ends_where_the_interval_crosses_a_limit():
     # 0.7 + 1.2 (x - 1) = 0.9 x, and 4.2 + 1.35 (x - 4) = 1.1 x.
     first = pytest.approx((5 / 3, 4.8))
     assert ranges == [(None, None), first, first, (None, None), (9, 9)]
+    # One material of two fails at 8, so no range reaches 8, whichever of them comes first.
+    for twins in ([level(8, -5, 5), level(8, 0, 20)], [level(8, 0, 20), level(8, -5, 5)]):
+        rows = with_valid_ranges([level(4, -5, 5), *twins])
+        assert [row.get("valid_to") for row in rows] == [pytest.approx(4.8), None, None]
 
 
 def test_uncertainty_with_a_reference_and_without_the_outliers():

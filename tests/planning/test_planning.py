@@ -10,7 +10,7 @@ from mlv.planning.assumptions import from_pilot, stated
 from mlv.planning.designs import plan_study, repeatability_error, reproducibility_error
 from mlv.screening.precision import replicates_by_lab
 from schemas.recovery import RECOVERY_LAB_RESULTS
-from tests.collaborative.trials import assert_published, material
+from tests.collaborative.trials import assert_published, material, settings
 from tests.releases import release_of
 
 
@@ -59,6 +59,14 @@ def test_a_pilot_gives_its_precision(tmp_path):
     assert (found.repeatability, found.between_labs) == (pytest.approx(10 * sqrt(2)), 0)
     with pytest.raises(StudyError, match="It has M"):
         from_pilot(release, material="N")
+
+
+def test_a_pilot_leaves_out_the_labs_that_its_study_does(tmp_path):
+    labs = replicates_by_lab(material([[m - 1, m + 1] for m in (9.0, 10.0, 11.0, 10.0, 40.0)]))
+    tables = {"Replicate_lab_results": labs, "Recovery_lab_results": RECOVERY_LAB_RESULTS.empty()}
+    found = from_pilot(release_of(tmp_path, tables, settings=settings(trial={"labs": "retained"})))
+    assert (found.repeatability, found.between_labs) == (pytest.approx(10 * sqrt(2)), 0)
+    assert from_pilot(release_of(tmp_path, tables, number=2)).between_labs > 50
 
 
 def test_the_command_writes_a_table_and_a_figure_that_replaces_none(mlv, tmp_path, monkeypatch):

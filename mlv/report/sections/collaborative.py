@@ -151,7 +151,7 @@ def _youden_pairs(tables: StudyTables) -> list[Grid]:
         {**_LEVEL, "n_labs": "Labs", "mean_x": "Mean|First", "mean_y": "Mean|Second"}
         | {"t": "t", "pooled": "Pooled", "rsd_repeatability_pct": "RSD (%)|Repeatability"}
         | {"rsd_reproducibility_pct": "RSD (%)|Reproducibility"},
-        "A pair is pooled only if t finds no difference in variance. No laboratory is removed.",
+        f"A pair is pooled only if t finds no difference in variance. {_labs_used(tables)}",
     )
 
 
