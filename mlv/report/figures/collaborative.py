@@ -206,15 +206,19 @@ def _profile_panel(tables: StudyTables, levels: pl.DataFrame) -> Spec:
     x = log_axis_over(with_unit("Reference", about["unit"]), levels["reference"])
     y_title = "Error (log10)" if is_log else "Error (%)"
     y = axis_over(y_title, -1.2 * limit, 1.2 * limit, levels["lower_error"], levels["upper_error"])
-    at, known = quantity("reference", **x.encoding), levels["reference"].to_numpy()
+    # Of materials with one reference, the outermost ends set the valid range.
+    widest = levels.group_by("reference", maintain_order=True).agg(
+        pl.min("lower", "lower_error"), pl.max("upper", "upper_error")
+    )
+    at, known = quantity("reference", **x.encoding), widest["reference"].to_numpy()
     between = np.union1d(known, np.geomspace(known[0], known[-1], 60))
 
     def edge(end: str) -> Spec:
         # The same lines as give the valid range, which are straight on the profile's scale.
         if is_log:
-            errors = np.interp(np.log(between), np.log(known), levels[f"{end}_error"].to_numpy())
+            errors = np.interp(np.log(between), np.log(known), widest[f"{end}_error"].to_numpy())
         else:
-            errors = 100 * (np.interp(between, known, levels[end].to_numpy()) / between - 1)
+            errors = 100 * (np.interp(between, known, widest[end].to_numpy()) / between - 1)
         rows = pl.DataFrame({"reference": between, "error": errors})
         line = {"type": "line", "color": WINDOW_EDGE, "strokeWidth": 1.3}
         return layer(rows, line, x=at, y=quantity("error", **y.encoding))
