@@ -59,6 +59,16 @@ def test_a_resubmission_rereads_one_file_and_leaves_other_labs_alone(write_study
     assert_frame_equal(table, read_input(root).measurements)
 
 
+def test_an_exclusion_leaves_the_labs_that_it_does_not_touch_alone(write_study):
+    root = write_study(FILES)
+    *_, before = run(root)
+    for reason in ("Spilt", "Spiked twice"):
+        (root / "study.toml").write_text(f'name = "T"\n[[exclude]]\nlab = "B"\nreason = "{reason}"')
+        table, _, after = run(root)
+        assert after["A"] == before["A"]
+        assert table["status", "reason"].rows() == [("used", None), ("excluded", reason)]
+
+
 def test_another_labs_unit_can_change_a_lab_that_sent_nothing_new(write_study):
     root = write_study({"A/a.csv": HEADER + "s,MB,PFOA,0.002,µg/L,,\n"})
     assert run(root)[0]["result"].to_list() == [0.002]

@@ -45,10 +45,15 @@ _LabRows = tuple[str | None, int, int, str]
 
 @dataclass(frozen=True)
 class RawFile:
-    """What is known of an export without loading its rows."""
+    """What is known of an export without loading its rows.
+
+    `key` changes with all that bears on reading the file. `content` is the same, except that it
+    ignores an [[exclude]] that changes none of the file's rows or findings.
+    """
 
     name: str
     key: str
+    content: str
     neighbours: str | None
     records: list[dict[str, Any]]
     matched: list[str]
@@ -122,10 +127,9 @@ class _Reader:
         self._folders: dict[Path, list[Export]] = defaultdict(list)
         for export in beside:
             self._folders[export.path.parent].append(export)
-        settings = study.settings.model_dump(
-            mode="json", include={"exclude", "matrices", "unknown_analytes"}
-        )
+        settings = study.settings.model_dump(mode="json", include={"matrices", "unknown_analytes"})
         self._common = fingerprint(code_fingerprint(), study.catalogue.fingerprint, settings)
+        self._exclusions = study.settings.model_dump(mode="json", include={"exclude"})
         self._referenced = study.referenced_files
 
     def is_current(self, raw: RawFile | None, export: Export) -> bool:
@@ -154,6 +158,7 @@ class _Reader:
         raw = RawFile(
             export.name,
             self._key(export),
+            fingerprint(self._way_to_read(export), [_hash(f) for f in (*filled.values(), found)]),
             self._surroundings(export) if parsed.used_neighbours else None,
             parsed.records,
             sorted(parsed.matched),
@@ -167,7 +172,10 @@ class _Reader:
         return raw, {**rows, _FILES: summary, _FINDINGS: found}
 
     def _key(self, export: Export) -> str:
-        """A hash of the file, and of all the settings and code that bear on reading it."""
+        return fingerprint(self._way_to_read(export), self._exclusions)
+
+    def _way_to_read(self, export: Export) -> str:
+        """A hash of the file, and of the code and settings that read it, but for [[exclude]]."""
         blocks = blocks_for(self._study.settings, export.name)
         tables = [name for block in blocks for name in (block.spikes, block.levels) if name]
         return fingerprint(
@@ -182,6 +190,11 @@ class _Reader:
         sources = [block.model_dump(mode="json") for block in self._study.settings.source]
         beside = self._folders[export.path.parent]
         return fingerprint([(other.name, other.sha256) for other in beside], sources)
+
+
+def _hash(rows: pl.DataFrame) -> str:
+    """A hash of a frame's columns and of its rows in their order."""
+    return fingerprint(rows.columns, rows.with_row_index("_place").hash_rows().bitwise_xor())
 
 
 def _filled_columns(rows: pl.DataFrame) -> pl.DataFrame:

@@ -77,7 +77,7 @@ class Reconciliation:
         return fingerprint(
             [code_fingerprint(), self._kind, lab, units],
             [settings.recovery, settings.reanalyses] if self._kind == "results" else [],
-            [(r.key, r.neighbours, self._plan.reason(self._kind, lab, r.name)) for r in files],
+            [(r.content, r.neighbours, self._plan.reason(self._kind, lab, r.name)) for r in files],
             [rule for rule in self._plan.repeated if names.intersection(rule[0])],
         )[:32]
 
