@@ -33,6 +33,7 @@ _PHRASES = {
     "mdl_lcl": "lower confidence limit",
     "mdl_ucl": "upper confidence limit",
     "horrat": "HorRat",
+    "calibration_rsds_unequal": "calibration RSDs unequal",
     "non_detect": "non-detect",
     "n_non_detects": "number of non-detects",
 }

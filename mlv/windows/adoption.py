@@ -12,6 +12,7 @@ LOWEST_TARGET_PCT = 10
 HIGHEST_RECOVERY_PCT = 200
 HIGHEST_PRECISION_PCT = {"rsd": 50, "rpd": 100}
 REASON_SEPARATOR = "; "
+NO_LIMIT = "the data give no limit"
 
 _LOWER, _UPPER = pl.col("lower").fill_null(0), pl.col("upper")
 _IS_RECOVERY, _IS_TARGET = pl.col("metric") == "recovery", pl.col("role") == "target"
@@ -56,6 +57,13 @@ def ml_below_mdl(ml: pl.Expr, highest: pl.Expr) -> pl.Expr:
     return pl.when(ml < highest).then(words)
 
 
+def too_few_labs(needed: pl.Expr) -> pl.Expr:
+    """Gives the reason to review a limit that rests on too few labs, and else null."""
+    n_labs = pl.col("n_labs")
+    words = pl.format("it rests on too few labs, {} of the {} needed", n_labs, needed)
+    return pl.when((n_labs > 0) & (n_labs < needed)).then(words)
+
+
 def with_review(finals: pl.DataFrame, detection_limits: pl.DataFrame, tier: int) -> pl.DataFrame:
     """Adds `needs_review` and `review_reasons` to the final windows.
 
@@ -66,11 +74,8 @@ def with_review(finals: pl.DataFrame, detection_limits: pl.DataFrame, tier: int)
     own_upper = ~(is_overridden & pl.col("set_upper").is_not_null())
     lower, upper = pl.when(own_lower).then(_LOWER), pl.when(own_upper).then(_UPPER)
     is_computed = _UPPER.is_not_null() & (own_upper | (own_lower & pl.col("lower").is_not_null()))
-    n_labs, needed = pl.col("n_labs"), labs_needed(tier)
     reasons = [
-        pl.when(_UPPER.is_null() & (pl.col("metric") != "time")).then(
-            pl.lit("the data give no limit")
-        ),
+        pl.when(_UPPER.is_null() & (pl.col("metric") != "time")).then(pl.lit(NO_LIMIT)),
         pl.when(excludes_full_recovery(lower, upper)).then(pl.format("{} excludes 100%", span())),
         pl.when(is_too_wide(lower, upper)).then(
             pl.format("{} is too wide to control anything", span())
@@ -78,9 +83,7 @@ def with_review(finals: pl.DataFrame, detection_limits: pl.DataFrame, tier: int)
         pl.when(is_computed).then(
             pl.format("it rests on a gross recovery of {}%", shown("gross_recovery_pct", 3))
         ),
-        pl.when(is_computed & (n_labs > 0) & (n_labs < needed)).then(
-            pl.format("it rests on too few labs, {} of the {} needed", n_labs, needed)
-        ),
+        pl.when(is_computed).then(too_few_labs(labs_needed(tier))),
         pl.when(own_upper, form="minimum_level").then(
             ml_below_mdl(pl.col("raw_upper"), pl.col("max_mdl"))
         ),

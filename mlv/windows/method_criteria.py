@@ -2,12 +2,15 @@
 
 import polars as pl
 
-from mlv.windows.adoption import ml_below_mdl
+from mlv.stats.tier import LABS_FOR_TIER
+from mlv.windows.adoption import NO_LIMIT, ml_below_mdl, too_few_labs
 from schemas.method_criteria import METHOD_CRITERIA, PRECISION_LIMITS, RECOVERY_LIMITS
 from schemas.settings.criteria import INSTRUMENT_TESTS
 from schemas.vocabulary import REFERENCE_MATRICES
 
 _ROW = list(METHOD_CRITERIA.key)
+# A target that lacks one of these windows leaves a gap in the method's table.
+_PROTOCOL_TESTS = ("IPR", "OPR", "MS")
 # For each test and metric, the columns that its lower and upper limits go to.
 COLUMNS_OF_WINDOW: dict[tuple[str, str], dict[str, str]] = {
     **{(test, metric): {"upper": name} for name, (test, metric, _) in PRECISION_LIMITS.items()},
@@ -25,7 +28,7 @@ def method_criteria(windows: pl.DataFrame, detection_limits: pl.DataFrame) -> pl
     mdls = medium_mdls(detection_limits)
     finals = final_windows(windows, mdls)
     subjects = pl.concat(
-        [finals.select(*_ROW, "role"), mdls.select(*_ROW, role=pl.lit("target"))]
+        [finals.select(*_ROW, "role"), detection_limits.select(*_ROW, role=pl.lit("target"))]
     ).sort("role", nulls_last=True)
     limits = (
         finals.filter("for_medium")
@@ -36,7 +39,7 @@ def method_criteria(windows: pl.DataFrame, detection_limits: pl.DataFrame) -> pl
     for part in (
         mdls.select(*_ROW, "unit", "ml", mdl="pooled_mdl"),
         limits,
-        _reasons(finals, mdls),
+        _reasons(finals, mdls, detection_limits),
     ):
         rows = rows.join(part, on=_ROW, how="left", nulls_equal=True)
     return METHOD_CRITERIA.conform(
@@ -79,7 +82,7 @@ def _limit_columns() -> list[pl.Expr]:
     return [pl.coalesce(found).alias(name) for name, found in values.items()]
 
 
-def _reasons(finals: pl.DataFrame, mdls: pl.DataFrame) -> pl.DataFrame:
+def _reasons(finals: pl.DataFrame, mdls: pl.DataFrame, tried: pl.DataFrame) -> pl.DataFrame:
     """Gathers the reasons of a medium's windows, and of its matrices' own windows."""
     metric = pl.col("metric")
     limit = pl.concat_str(
@@ -101,8 +104,39 @@ def _reasons(finals: pl.DataFrame, mdls: pl.DataFrame) -> pl.DataFrame:
     of_mls = mdls.join(from_ml, on=_ROW, how="anti").select(
         *_ROW, review_reasons=ml_below_mdl(pl.col("ml"), pl.col("max_mdl")), limit=pl.lit("ML")
     )
+    needed = pl.lit(LABS_FOR_TIER[finals.select(pl.col("tier").max()).item() or 1])
+    of_mdls = (
+        mdls.join(from_ml, on=_ROW, how="anti")
+        .join(_blanks_set_by_hand(finals), on=_ROW, how="anti")
+        .select(*_ROW, review_reasons=too_few_labs(needed), limit=pl.lit("MDL"))
+    )
     return (
-        pl.concat([of_windows, of_mls.drop_nulls("review_reasons")])
+        pl.concat([of_windows, of_mls, of_mdls, _gaps(finals, mdls, tried)])
+        .drop_nulls("review_reasons")
         .group_by(_ROW)
         .agg(review_reasons=pl.format("{}: {}.", "limit", "review_reasons").str.join(" "))
     )
+
+
+def _gaps(finals: pl.DataFrame, mdls: pl.DataFrame, tried: pl.DataFrame) -> pl.DataFrame:
+    """Lists the limits that a target lacks, though the study sought them in its medium."""
+    windows = finals.filter(pl.col("test").is_in(_PROTOCOL_TESTS), role="target")
+    windows = windows.select(*_ROW, limit="test")
+    mdl = pl.lit("MDL").alias("limit")
+    sought = pl.concat([windows, tried.select(*_ROW, mdl)])
+    settled = pl.concat(
+        [windows, mdls.select(*_ROW, mdl), _blanks_set_by_hand(finals).select(*_ROW, mdl)]
+    )
+    return (
+        sought.select(_ROW)
+        .unique()
+        .join(sought.select("medium", "limit").unique(), on="medium")
+        .join(settled, on=[*_ROW, "limit"], how="anti")
+        .sort("limit")
+        .select(*_ROW, pl.lit(NO_LIMIT).alias("review_reasons"), "limit")
+    )
+
+
+def _blanks_set_by_hand(finals: pl.DataFrame) -> pl.DataFrame:
+    """Selects the overridden MB windows. They settle a review of the MDL, which has no override."""
+    return finals.filter(pl.col("override_reason").is_not_null(), "for_medium", test="MB")

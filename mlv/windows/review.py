@@ -207,7 +207,7 @@ def _unused_settings(
             of(one.analyte, test="SRM", matrix=one.material) for one in settings.reference_sample
         ],
     }
-    return [
+    unused = [
         finding(
             "warning",
             f"{section}_unused",
@@ -218,4 +218,15 @@ def _unused_settings(
         for section, matches in used.items()
         for number, windows in enumerate(matches, start=1)
         if windows.is_empty()
+    ]
+    return unused + [
+        finding(
+            "info",
+            "override_of_one_matrix",
+            f"[[override]] #{number} in study.toml sets a limit in {windows['matrix'][0]} only. "
+            f"Method_criteria keeps the window of {windows['medium'][0]}.",
+            "To change the method's limit too, give the medium as its `matrix`.",
+        )
+        for number, windows in enumerate(used["override"], start=1)
+        if windows.height and not windows["for_medium"].any() and windows["test"][0] != "SRM"
     ]

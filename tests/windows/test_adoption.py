@@ -141,3 +141,36 @@ def test_a_further_matrix_has_a_row_for_whatever_cannot_be_judged():
         ("one analyte", "PFOA", "pass")
     ]
     assert table["verdict"].to_list().count("not judged") == 3
+
+
+def reasons_by_analyte(study):
+    table = method_criteria(study.windows, pool_mdl(study.mdl))
+    return dict(table.select("analyte", "review_reasons").rows())
+
+
+def test_a_target_needs_review_if_it_lacks_a_limit_that_the_others_have():
+    parts = [by_lab("IPR", drawn(3, 4), analyte=name) for name in ("whole", "unspiked")]
+    parts += [by_lab("MS", drawn(3, 2), analyte="whole")]
+    assert reasons_by_analyte(Study(*parts)) == {
+        "whole": None,
+        "unspiked": "MS: the data give no limit.",
+    }
+
+
+def test_mdl_spikes_that_give_no_mdl_need_review():
+    study = Study(by_lab("IPR", drawn(3, 4)), rows("MDL_SPIKE", [2.0], lab="L00", spike=2.0))
+    assert list(reasons_by_analyte(study).values()) == ["MDL: the data give no limit."]
+
+
+def test_an_mdl_from_too_few_labs_needs_review_where_blanks_set_their_own_limit():
+    parts = by_lab("IPR", drawn(3, 4)), mdl_spikes(0.2, n_labs=1), rows("MB", [0.1, 0.2], lab="L00")
+    (found,) = reasons_by_analyte(Study(*parts, blank_limit="mean_plus_2sd")).values()
+    assert "MDL: it rests on too few labs, 1 of the 3 needed." in found
+
+
+@pytest.mark.parametrize(("matrix", "is_noted"), [("RW", True), ("aqueous", False)])
+def test_an_override_that_misses_the_methods_table_is_noted(matrix, is_noted):
+    override = {"test": "OPR", "matrix": matrix, "lower": 55, "reason": "Agreed"}
+    study = Study(by_lab("OPR", drawn(3, 4)), override=[override])
+    assert ("override_of_one_matrix" in study.findings["code"]) == is_noted
+    assert (method_criteria(study.windows, pool_mdl(study.mdl))["opr_lower"][0] != 55) == is_noted
