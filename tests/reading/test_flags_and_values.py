@@ -47,16 +47,18 @@ def test_codes_among_numbers(read):
         "Lead": [0.2, 0.3, 99999],
         "Zinc": [0.2, 0.1, -88],
         "Iron": [-99, -80, 45],
+        "Boron": [0.2, 0.1, -9.99],
         "Gold": [-1, -0.6, 0.4],
     }
     rows = [f"MB,{name},{value}" for name, own in blanks.items() for value in own]
     found = read("sample_type,analyte,result\n" + "\n".join(rows))
     assert sorted(found.findings.select("analyte", "code").rows()) == [
+        ("Boron", "number_may_be_code"),
         ("Lead", "number_may_be_code"),
         ("Tin", "code_for_no_value"),
         ("Zinc", "number_may_be_code"),
     ]
-    assert values(found, "status").count("used") == 14
+    assert values(found, "status").count("used") == 17
 
 
 def test_percent_as_a_concentration(read):

@@ -168,3 +168,16 @@ def test_a_calibration_that_two_exports_repeat_counts_once_in_one_unit(read):
     )
     used = found.calibration_points.filter(status="used")
     assert used["calibration", "concentration"].rows() == [("a", 500), ("a", 1000), ("a", 2000)]
+
+
+def test_a_repeated_field_sample_is_a_warning_only_where_it_matters(read):
+    def found(more):
+        header = "sample_id,analyzed,sample_type,analyte,role,result,spike,parent_sample\n"
+        rows = "".join(f"W,2025-01-02 1{n}:00,FIELD,Tin,target,{n},,\n" for n in (1, 2))
+        return codes(read(header + rows + more), "warning")
+
+    assert found("") == []
+    assert found("M,2025-01-02 13:00,MS,Tin,target,21,20,W\n") == ["sample_repeated"]
+    assert found("W,2025-01-02 12:00,FIELD,Tin,target,9,,\n") == ["sample_repeated"]
+    labelled = (f"W,2025-01-02 1{n}:00,FIELD,Tin-d4,surrogate,1{n},12,\n" for n in (1, 2))
+    assert found("".join(labelled)) == ["sample_repeated"]

@@ -220,3 +220,28 @@ def test_a_laboratory_id_is_judged_by_its_values(read):
     assert values(twice := labs("7", "7", "9", "9"), "lab") == ["7", "7", "9", "9"]
     assert not codes(twice)
     assert codes(labs("X1", "X2", "X3")) == ["lab_may_be_sample"]
+
+
+@pytest.mark.parametrize(
+    ("results", "cells", "field"),
+    [
+        ("47 52 49 51", "1 1 10 1", "dilution"),
+        ("47 52 49 51", "neat 5x 5x 20x", "dilution"),
+        ("47 52 49 51", "1:1 1:10 1:10 1:10", "dilution"),
+        ("4.7 5.2 4.9 5.1", "10 10 10 10", "dilution"),
+        ("4.7 52 4.9 51", "47 52 49 51", "result"),
+        ("47 52 49 51", "10 10 10 10", None),
+        ("47 52 49 51", "1 1 2 1", None),
+        ("47 52 49 51", "47000 52000 49000 51000", None),
+    ],
+)
+def test_dilutions_are_told_by_their_cells(read, results, cells, field):
+    rows = "".join(f"S{n},OPR,Tin,{result},50\n" for n, result in enumerate(results.split()))
+    text = with_column("sample_id,sample_type,analyte,result,spike\n" + rows, "Vd", cells.split())
+    remedies = read(text).findings.filter(code="column_not_read")["remedy"]
+    assert [f'columns.{field} = "Vd"' in remedy for remedy in remedies] == [True] * bool(field)
+
+
+def test_an_analysts_note_is_searched_for_marks(read):
+    found = read(with_column(BLANKS, "Analyst note", ["ND", ""]))
+    assert only(found, "column_not_read")["source_column"] == "Analyst note"

@@ -9,6 +9,7 @@ from mlv.units import PERCENT
 
 _NO_VALUE = [-(10.0**n - 1) - tenths for n in range(2, 10) for tenths in (0, 0.9, 0.99)]
 _HIGH_CODES = [10.0**n - 1 + tenths for n in range(3, 10) for tenths in (0, 0.9, 0.99)]
+_LOW_CODES = [-round(d * n, 3) for d in (7, 8, 9) for n in (1.1, 1.11, 1.111, 11.1, 11.11, 11.111)]
 _FAR = 20
 _HIGHEST_FRACTION = 2.5
 _LOW_RECOVERY = 20
@@ -48,7 +49,7 @@ def _suspects(draft: Draft, name: str) -> pl.DataFrame:
     meant = mapped.cast(pl.Float64, strict=False).drop_nulls().to_list()
     value, own = pl.col(name), ["lab", "analyte", "unit"]
     is_nines = value.is_in(_NO_VALUE)
-    is_round = (value <= -1) & (value % 1 == 0) | is_nines | value.is_in(_HIGH_CODES)
+    is_round = (value <= -1) & (value % 1 == 0) | is_nines | value.is_in(_HIGH_CODES + _LOW_CODES)
     is_limit = (value < 0) & (value == -pl.col("reporting_limit")) if name == "result" else False
     rows = draft.rows.select(*own, name, is_round=is_round, is_limit=is_limit).with_row_index()
     suspects = rows.filter(pl.col("is_round") | pl.col("is_limit"), ~value.is_in(meant))

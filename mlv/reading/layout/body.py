@@ -24,6 +24,7 @@ class Body:
     rows: pl.DataFrame
     notes: list[str] = field(default_factory=list)
     remarks: list[tuple[str, str, str]] = field(default_factory=list)
+    footer: dict[int, list[str]] = field(default_factory=dict)
 
 
 def read_body(
@@ -53,7 +54,8 @@ def read_body(
         )
         | pl.col(names[0]).str.starts_with("#")
     )
-    asides = {**(asides or {}), **_footer(body.rows, names, numeric, is_data)}
+    body.footer = _footer(body.rows, names, numeric, is_data)
+    asides = {**(asides or {}), **body.footer}
     under = sheet.row(header_row + 1)
     if header_row and any(under) and not "".join(under).strip("-=–—"):
         asides[header_row + 1] = under

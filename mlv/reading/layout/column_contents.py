@@ -182,7 +182,7 @@ class Unread:
         if not suspects:
             return []
         # `ND` is also a pair of initials, and `U` a row of a rack.
-        takes_letters = (self.is_flag or not self.says(_WHO_OR_WHERE)) and (
+        takes_letters = (self.is_flag or self.is_remark or not self.says(_WHO_OR_WHERE)) and (
             self.says(f"{_REMARK}|qual|flag|code|cens|det|operator")
             or self.mostly(lambda c: is_non_detect_flag(c) or is_detection_flag(c) or is_result(c))
         )

@@ -52,7 +52,7 @@ def find_summaries(
     labels = [*named, *(index for index in dict.fromkeys(spare) if index not in taken)]
     if not (values and labels and _is_worth_searching(rows, labels)):
         return found
-    samples = {squash(rule.name) for rule in source.samples if rule.name and "*" not in rule.name}
+    samples = given_names(source)
     by_analyte: dict[str, list[_Row]] = defaultdict(list)
     analyte, n_unnamed = "", 0
     for *cells, number, _ in rows.iter_rows():
@@ -76,6 +76,14 @@ def find_summaries(
             )
         )
     return found
+
+
+def given_names(source: Source) -> set[str]:
+    """Gives the squashed names that study.toml says are those of samples or labs."""
+    names = [rule.name for rule in source.samples if rule.name and "*" not in rule.name]
+    for column in ("lab", "sample_id"):
+        names += [theirs for theirs, ours in source.values.get(column, {}).items() if ours]
+    return {squash(name) for name in names} - {""}
 
 
 def _is_worth_searching(rows: pl.DataFrame, labels: Sequence[int]) -> bool:

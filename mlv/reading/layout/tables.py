@@ -14,7 +14,8 @@ from mlv.reading.layout.body import read_body
 from mlv.reading.layout.header_search import Header, find_header, supplied_columns
 from mlv.reading.layout.headings import Match, locate, match_headings, split_unit
 from mlv.reading.layout.heads import add_heads, read_heads
-from mlv.reading.layout.summary_rows import Summaries, add_summaries, find_summaries
+from mlv.reading.layout.last_rows import weigh_last_rows
+from mlv.reading.layout.summary_rows import Summaries, add_summaries, find_summaries, given_names
 from mlv.reading.layout.wide import unpivot
 from mlv.reading.layout.worksheet_types import titles, type_replicates
 from mlv.units import PERCENT, parse_unit
@@ -66,11 +67,15 @@ def table_block(sheet: Sheet, context: Context, header: Header) -> Block:
     asides = summaries.rows | {
         n: c for n, c in (heads.lines if heads else {}).items() if n > number
     }
-    body = read_body(sheet, number, headings, needed, [*numeric, *analytes], is_data, asides)
+    body_with = partial(read_body, sheet, number, headings, needed, [*numeric, *analytes])
+    body = body_with(is_data, asides)
+    last = weigh_last_rows(body, positions, values, given_names(source))
+    if last.data:
+        body = body_with(lambda texts: texts in last.data or is_data(texts), asides)
     if units:
         body.rows = body.rows.filter(pl.col("source_row") != number + 1)
         body.notes.append(f"units in row {number + 1}")
-    body.remarks += summaries.remarks
+    body.remarks += summaries.remarks + last.remarks
     if not (heads or header.is_typed):
         body.remarks += _rows_above(sheet, min(source.header_rows or [number]), headings)
     columns = [pl.col(f"c{index}").alias(name) for name, index in positions.items()]

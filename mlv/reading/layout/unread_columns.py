@@ -8,6 +8,7 @@ from mlv.findings import finding
 from mlv.reading.layout.column_contents import Unread
 from mlv.reading.layout.doubts import Doubt, Evidence, quoted
 from mlv.reading.layout.source_columns import few_values
+from mlv.reading.layout.unread_dilutions import doubt_diluted_results, doubt_dilutions
 from mlv.reading.layout.unread_labels import (
     doubt_codes,
     doubt_dates,
@@ -21,7 +22,8 @@ from mlv.reading.layout.unread_numbers import doubt_numbers
 # The plainest evidence comes first, and the first doubt stands.
 _JUDGES = (
     *(doubt_marks, doubt_units, doubt_codes, doubt_dates),
-    *(doubt_answers, doubt_links, doubt_numbers, doubt_groups, doubt_words),
+    *(doubt_answers, doubt_links, doubt_diluted_results, doubt_numbers),
+    *(doubt_dilutions, doubt_groups, doubt_words),
 )
 
 

@@ -124,7 +124,8 @@ def _repeated(standards: pl.DataFrame) -> pl.DataFrame:
             (
                 others.filter(pl.col("_days") | is_shifted),
                 "repeat a series of levels, on another day or with other responses",
-                _NAME_APART,
+                f"{_NAME_APART} If one sequence ran them at its start and at its end, and the lab "
+                "fitted them together, nothing needs doing.",
             ),
         )
     )

@@ -92,7 +92,7 @@ def settle_repeats(
             ),
             "If they are different samples, give them different `sample_id`.",
         ),
-        _counted_twice(left),
+        _counted_twice(left, rows["parent_sample"].drop_nulls().unique()),
     ]
     return rows, gather(found)
 
@@ -200,9 +200,25 @@ def _choose(rows: pl.DataFrame, policy: str) -> tuple[pl.DataFrame, pl.DataFrame
     )
 
 
-def _counted_twice(rows: pl.DataFrame) -> pl.DataFrame:
+def _is_bystander(parents: pl.Series) -> pl.Expr:
+    """Whether a row is one of several injections, such as rinses, that no statistic uses.
+
+    A field sample counts as a spike's parent, and by its labelled compounds' recoveries.
+    """
+    is_recovery = (pl.col("role") != "target") & pl.any_horizontal(
+        pl.col("spike", "recovery_pct").is_not_null()
+    )
+    is_conflict = (pl.col("_n") > 1) & ~pl.col("_names_a_set") & pl.col("_differs")
+    is_rerun = pl.struct("sample_id", "dilution").n_unique().over(_one_sample()) > 1
+    is_parent = pl.col("_base").is_in(parents.implode())
+    return (pl.col("sample_type") == "FIELD") & ~(is_recovery | is_conflict | is_rerun | is_parent)
+
+
+def _counted_twice(rows: pl.DataFrame, parents: pl.Series) -> pl.DataFrame:
     rows = rows.filter(pl.len().over(*_SAMPLE, "matrix", "_base", *_TEST) > 1).with_columns(
-        _is_routine=(pl.len().over(_one_sample()) == 1) | (pl.col("sample_type") == "CCV")
+        _is_routine=(pl.len().over(_one_sample()) == 1)
+        | (pl.col("sample_type") == "CCV")
+        | _is_bystander(parents)
     )
     message = pl.format(
         "{} {} results share their sample and analyte with another, the first being {} in {}. "

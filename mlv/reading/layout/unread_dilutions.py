@@ -1,0 +1,68 @@
+"""Columns that are not read, and that may hold dilutions or the results with them applied."""
+
+import polars as pl
+
+from mlv.reading.cells.numbers import dilution_factor, plain_number
+from mlv.reading.layout.column_contents import Unread
+from mlv.reading.layout.doubts import CELL, IS_SPIKED, NUMBER, Doubt, Evidence, share
+
+_USUAL = [1.0, *(step * 10.0**power for power in range(5) for step in (2, 2.5, 4, 5, 10))]
+_FACTOR, _RESULT = pl.col("_factor"), pl.col("result")
+_TAKEN = "dilutions, which the results are taken to include"
+
+
+def _is_eligible(column: Unread, evidence: Evidence) -> bool:
+    is_plain = not (evidence.is_instruments or column.is_descriptive or column.is_limit)
+    return evidence.block.kind == "results" and is_plain
+
+
+def doubt_dilutions(column: Unread, evidence: Evidence) -> Doubt | None:
+    """Finds dilution factors by the way they are written, or by their sizes."""
+    if not _is_eligible(column, evidence) or not evidence.lacks("dilution"):
+        return None
+    if not column.all_are(lambda cell: plain_number(dilution_factor(cell))):
+        return None
+    factors = {cell: plain_number(dilution_factor(cell)) or 1 for cell in column.values}
+    if max(factors.values()) <= 1:
+        return None
+    are_usual = all(factor in _USUAL for factor in factors.values())
+    are_written_so = any(dilution_factor(cell) != cell for cell in factors)
+    if are_written_so and (are_usual or column.says(r"\bdil")):
+        return Doubt("dilution", _TAKEN)
+    if evidence.is_vendors:
+        return None
+    rows = evidence.sample(column).with_columns(
+        _factor=CELL.replace_strict(factors, default=None, return_dtype=pl.Float64)
+    )
+    diluted = rows.filter(IS_SPIKED, _FACTOR >= 2, pl.col("spike") > 0)
+    recovered = _RESULT / pl.col("spike")
+    is_mended = (recovered < 0.6) & (recovered * _FACTOR).is_between(0.7, 1.3)
+    if are_usual and share(diluted, is_mended) > 0.8:
+        return Doubt("dilution", "what may be dilutions that the results do not include")
+    # Most samples are run as they are. Counts of 1 and 2 are too common to mean anything.
+    are_most_neat = share(rows.drop_nulls("_factor"), _FACTOR == 1) >= 0.5
+    if are_usual and are_most_neat and share(rows, _FACTOR >= 5):
+        is_amount = share(rows.filter(_FACTOR > 1), (_RESULT == _FACTOR) | _is_stated()) == 1
+        is_of_analyte = (
+            rows.select((_FACTOR.n_unique().over("analyte") == 1).all()).item()
+            and rows["analyte"].n_unique() < rows.height
+        )
+        return None if is_amount or is_of_analyte else Doubt("dilution", f"what may be {_TAKEN}")
+    return None
+
+
+def _is_stated() -> pl.Expr:
+    return (pl.col("spike") == _FACTOR) | (pl.col("reporting_limit") == _FACTOR)
+
+
+def doubt_diluted_results(column: Unread, evidence: Evidence) -> Doubt | None:
+    """Finds a column that repeats some results, and gives the others times a usual dilution."""
+    if not _is_eligible(column, evidence) or evidence.is_vendors:
+        return None
+    if not column.is_numeric or len(column.values) < 3:
+        return None
+    rows = evidence.sample(column).select(_factor=(NUMBER / _RESULT).round_sig_figs(2))
+    rows = rows.filter(_FACTOR.is_finite())
+    if share(rows, _FACTOR.is_in(_USUAL)) == 1 and 0 < share(rows, _FACTOR == 1) < 1:
+        return Doubt("result", "what may be the results with their dilutions applied")
+    return None
