@@ -120,7 +120,7 @@ def test_the_regulator_reads_no_advice_backtick_or_raw_name(release, pages, word
     assert [remedy for remedy in remedies if remedy in html]
     assert "It goes in narrative/conclusions.md." in html
     for text in (" ".join(pages), word_text(word)):
-        assert not re.findall(r"`|\[\[|\u200b|It goes in|mlv explain", text)
+        assert not re.findall(r"`|\[\[|\u200b|\u2060|It goes in|mlv explain", text)
         assert not [remedy for remedy in remedies if remedy in text]
         users_own = r"\S*/\S*\.csv|MDL_(SPIKE|BLANK)-\d|V1_\d{6}_\d{6}"
         assert re.findall(r"\S*_\S*", re.sub(users_own, "", text)) == []

@@ -216,6 +216,11 @@
   v(10pt)
   set text(size: 8.5pt)
   set outline.entry(fill: repeat(gap: 2pt, text(fill: rgb("#aab2bd"), ".")))
+  // Typst's own entry puts an invisible word joiner before the page number.
+  show outline.entry: it => link(
+    it.element.location(),
+    it.indented(it.prefix(), [#it.body() #box(width: 1fr, it.fill) #it.page()]),
+  )
   show outline.entry: set block(above: 3.8pt)
   show outline.entry.where(level: 1): set text(weight: "bold")
   show outline.entry.where(level: 1): set block(above: 6pt)
