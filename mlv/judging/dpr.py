@@ -106,8 +106,12 @@ def dpr_verdicts(
         lab_results.select(*GROUP, "unit", "mdl"), limits, "loq", "existing_mdl"
     )
     # The guide asks for both studies, so a method that has none of either fails.
-    unstudied = methods.join(stability, on=in_medium, how="anti").with_columns(
-        duration_days=0, n_intervals=0, min_replicates=0
+    stored = rows.filter(sample_type="STABILITY").group_by(in_medium).len()
+    none = pl.when(pl.col("len").is_null()).then(0)
+    unstudied = (
+        methods.join(stability, on=in_medium, how="anti")
+        .join(stored, on=in_medium, how="left")
+        .with_columns(duration_days=none, n_intervals=none, min_replicates=none)
     )
     series = pl.concat([stability, unstudied], how="diagonal_relaxed")
     name = pl.concat_str("material", "spike_level", separator=", ", ignore_nulls=True)
@@ -171,18 +175,25 @@ def _of_validation(fortified: pl.DataFrame) -> pl.DataFrame:
 
 
 def _validation_levels(fortified: pl.DataFrame, missing: pl.DataFrame) -> pl.DataFrame:
-    is_full = rule_set(DPR)["validation_replicates"].holds(pl.col("len"))
+    replicates, enough = (rule_set(DPR)[f"validation_{name}"] for name in ("replicates", "levels"))
+    size, is_known = pl.col("len"), pl.col("is_known")
+    n_full = (replicates.holds(size) & is_known).sum()
+    # Spikes of an unknown level neither make a level nor show that one is missing.
+    n_unknown = size.filter(~is_known).sum()
+    may_be_enough = enough.holds(n_full + n_unknown // replicates.lower)
     counts = (
         with_levels(fortified, GROUP)
-        .group_by(*GROUP, "level")
+        .with_columns(is_known=pl.any_horizontal(pl.col("spike", "spike_level").is_not_null()))
+        .group_by(*GROUP, "level", "is_known")
         .len()
         .group_by(GROUP)
-        .agg(n_levels=is_full.sum())
+        .agg(n_levels=pl.when(enough.holds(n_full) | ~may_be_enough).then(n_full))
     )
     check = Check(
         "validation_levels",
         "Matrix spike levels that have enough replicates",
         pl.col("n_levels"),
+        "Give `spike` or `spike_level` for each matrix spike.",
     )
     levels = pl.concat([counts, missing.with_columns(n_levels=0)], how="diagonal_relaxed")
     return judge(levels, [check], [DPR])

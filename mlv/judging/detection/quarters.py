@@ -1,14 +1,19 @@
 """What each instrument analysed in each calendar quarter (TNI GUID-3-109, section 3.0)."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import polars as pl
 
 from mlv.judging.detection.initial import distinct_if_known
 from mlv.judging.detection.spikes import IN_MEDIUM, IS_RECENT
-from mlv.rules.evaluator import Check
+from mlv.rules.evaluator import Check, judge
 from mlv.stats.mdl_rounds import GROUP
 from mlv.stats.months import WINDOW_MONTHS
 
 _QUARTER = pl.col("day").dt.truncate("1q").alias("quarter")
+_IS_BLANK = pl.col("sample_type").is_in(["MB", "MDL_BLANK"])
+_NO_DATE = "Give `analyzed` for each spike and blank."
 _NO_EVIDENCE = (
     pl.when(pl.col("is_active"))
     .then(pl.lit("Give `instrument` and `batch` for each spike and blank."))
@@ -37,13 +42,12 @@ def quarter_counts(rows: pl.DataFrame, spikes: pl.DataFrame) -> pl.DataFrame:
     `rows` are on a timeline and up to date, and `spikes` are their series.
     """
     on = [*IN_MEDIUM, "instrument_key"]
-    is_blank = pl.col("sample_type").is_in(["MB", "MDL_BLANK"])
     activity = (
         rows.drop_nulls("day")
         .filter(IS_RECENT)
         .group_by(*on, _QUARTER)
         .agg(
-            quarterly_blanks=is_blank.sum(),
+            quarterly_blanks=_IS_BLANK.sum(),
             # It takes samples to show that they all went in one batch.
             only_batch=pl.when(
                 distinct_if_known(pl.col("batch")) == 1, (pl.col("sample_type") == "FIELD").any()
@@ -83,3 +87,46 @@ def quarter_counts(rows: pl.DataFrame, spikes: pl.DataFrame) -> pl.DataFrame:
             | (pl.col("instrument_key").n_unique().over(GROUP) == 1),
         )
     )
+
+
+def quarter_verdicts(rows: pl.DataFrame, spikes: pl.DataFrame, sets: Sequence[str]) -> pl.DataFrame:
+    """Judges the quarters that are over. One that undated results could fill is not judged."""
+    quarter, instrument = pl.col("quarter").dt, pl.col("instrument_key")
+    is_undated, for_dl, for_loq = pl.col("day").is_null(), "verifies_dl", "verifies_loq"
+    blanks = rows.group_by(IN_MEDIUM).agg(spare_blanks=(is_undated & _IS_BLANK).sum())
+    groups = spikes.group_by(GROUP).agg(
+        spare_spikes=(is_undated & pl.col(for_dl)).sum(),
+        spare_loq_spikes=(is_undated & pl.col(for_loq)).sum(),
+        is_undated=is_undated.all(),
+        loq_has_own_level=(pl.col(for_loq) & ~pl.col(for_dl)).any(),
+    )
+    past = (
+        quarter_counts(rows, spikes)
+        .filter(pl.col("quarter_end") <= pl.col("as_of"))
+        .join(groups.drop("loq_has_own_level"), on=GROUP)
+        .join(blanks, on=IN_MEDIUM)
+        .with_columns(
+            subject=pl.format("{} Q{}", quarter.year(), quarter.quarter())
+            + pl.when(instrument != "").then(", " + instrument).otherwise(pl.lit(""))
+        )
+    )
+    spares = ["spare_blanks", "spare_loq_spikes", "spare_spikes"]
+    spare = (
+        pl.when(rule="quarterly_blanks")
+        .then("spare_blanks")
+        .when(rule="quarterly_loq_spikes")
+        .then("spare_loq_spikes")
+        .otherwise("spare_spikes")
+    )
+    is_open = (pl.col("outcome") == "fail") & (pl.col("value") + spare >= pl.col("lower"))
+    dated = judge(past, QUARTER_CHECKS, sets, keep=spares).with_columns(
+        outcome=pl.when(is_open).then(pl.lit("not_judged")).otherwise("outcome"),
+        note=pl.when(is_open).then(pl.lit(_NO_DATE)).otherwise("note"),
+    )
+    undated = groups.filter("is_undated").with_columns(
+        subject=pl.lit("each quarter"), only_batch=None
+    )
+    unknown = [
+        replace(check, value=pl.lit(None, pl.Float64), lacking=_NO_DATE) for check in QUARTER_CHECKS
+    ]
+    return pl.concat([dated.drop(spares), judge(undated, unknown, sets)])

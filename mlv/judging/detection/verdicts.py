@@ -7,7 +7,7 @@ import polars as pl
 from mlv.catalogue import Catalogue
 from mlv.judging.detection.initial import initial_verdicts
 from mlv.judging.detection.new_instruments import new_instrument_verdicts
-from mlv.judging.detection.quarters import QUARTER_CHECKS, quarter_counts
+from mlv.judging.detection.quarters import quarter_verdicts
 from mlv.judging.detection.recalculation import KEEP_CHECKS
 from mlv.judging.detection.spikes import (
     IS_RECENT,
@@ -157,23 +157,7 @@ def detection_verdicts(
         verdicts += [
             judge(yearly, _YEARLY_CHECKS, sets),
             new_instrument_verdicts(rows, spikes, ongoing, sets),
-            judge(
-                _past_quarters(rows, spikes.join(ongoing, on=GROUP, how="semi")),
-                QUARTER_CHECKS,
-                sets,
-            ),
+            quarter_verdicts(rows, spikes.join(ongoing, on=GROUP, how="semi"), sets),
             judge(ongoing_spikes(spikes, ongoing), EACH_SPIKE_CHECKS, sets, each=SAMPLE_NAME),
         ]
     return MDL_VERDICTS.conform(pl.concat(verdicts))
-
-
-def _past_quarters(rows: pl.DataFrame, spikes: pl.DataFrame) -> pl.DataFrame:
-    quarter, instrument = pl.col("quarter").dt, pl.col("instrument_key")
-    return (
-        quarter_counts(rows, spikes)
-        .filter(pl.col("quarter_end") <= pl.col("as_of"))
-        .with_columns(
-            subject=pl.format("{} Q{}", quarter.year(), quarter.quarter())
-            + pl.when(instrument != "").then(", " + instrument).otherwise(pl.lit(""))
-        )
-    )
