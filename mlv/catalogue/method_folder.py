@@ -19,6 +19,9 @@ METHODS = Path(__file__).parents[1] / "methods"
 METHOD_FILE = "method.toml"
 FILES = (METHOD_FILE, "analytes.csv", "synonyms.csv", "qc_limits.csv")
 
+_HEADING = re.compile(r"\s*\[")
+_MOST_CHOICES = 30
+
 
 def built_in_methods() -> list[str]:
     return sorted(path.parent.name for path in METHODS.glob(f"*/{METHOD_FILE}"))
@@ -73,6 +76,11 @@ def line_of(text: str, keys: Sequence[int | str]) -> int:
         found = [i for i in range(place, len(lines)) if written.search(lines[i])]
         # A table's heading comes before a key or value that happens to have its name.
         headings = [i for i in found if lines[i].lstrip().startswith("[")]
+        if depth >= 2:
+            # A key that its own table lacks is not to be found in a later one.
+            later = (i for i in range(place + 1, len(lines)) if _HEADING.match(lines[i]))
+            end = next(later, len(lines))
+            found = [i for i in found if i < end]
         if isinstance(key, int):
             place = headings[key] if key < len(headings) else place
         elif found:
@@ -81,8 +89,11 @@ def line_of(text: str, keys: Sequence[int | str]) -> int:
 
 
 def nearest(word: str, known: Sequence[str]) -> str:
-    near = difflib.get_close_matches(word, known, n=1, cutoff=0)
-    return f" The nearest is `{near[0]}`." if near else ""
+    """Suggests a word that is spelt much the same, or else lists the choices if they are few."""
+    spellings = {name.casefold(): name for name in known}
+    if near := difflib.get_close_matches(word.casefold(), spellings, n=1, cutoff=0.7):
+        return f" The nearest is `{spellings[near[0]]}`."
+    return f" The choices are {', '.join(known)}." if 0 < len(known) <= _MOST_CHOICES else ""
 
 
 def _describe(fault: ErrorDetails) -> str:

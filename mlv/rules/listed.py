@@ -29,6 +29,7 @@ _TESTS = _ON_INSTRUMENT | {
     (name.partition("_")[0].upper(), name.partition("_")[2]) for name in LISTED_MEASURES
 }
 _MEDIA = sorted(set(MEDIUM_OF_MATRIX.values()))
+_HIGHEST_FRACTION = 2
 _ROLES_OF_TEST = {"EIS": EXTRACTED_ROLES, "NIS": ("NIS",)}
 
 _Row = Mapping[str, str]
@@ -112,7 +113,11 @@ def _faults(row: _Row, roles: Mapping[str, str]) -> Iterator[str]:
         yield f"{row['analyte']!r} is not in analytes.csv.{near} Spell it as there, or add it."
     if row["role"] and row["role"] not in ROLES:
         yield f"`role` is {row['role']!r}. Use one of {', '.join(ROLES)}."
+    elif row["role"] and (own := roles.get(row["analyte"], row["role"])) != row["role"]:
+        yield f"`role` is {row['role']}, but analytes.csv has {own}. Correct one of them."
     lower, upper = _number(row["lower"]), _number(row["upper"])
+    if row["metric"] == "recovery" and upper is not None and upper <= _HIGHEST_FRACTION:
+        yield f"`upper` is {upper:g}, but limits are in %. Write 130, not 1.3."
     if upper is None:
         yield f"`upper` is {row['upper']!r}. Give a plain number, such as 130."
     if lower is None and row["lower"] not in ("", DETECTED):

@@ -11,6 +11,7 @@ from schemas.method_file import CALIBRATION_TYPES, MethodFile
 from schemas.vocabulary import JUDGED_ONLY_TYPES, MEDIUM_OF_MATRIX, SAMPLE_TYPES
 
 _TYPES = (*SAMPLE_TYPES, *JUDGED_ONLY_TYPES.values(), *CALIBRATION_TYPES)
+_MEDIA = sorted(set(MEDIUM_OF_MATRIX.values()))
 _SIDES = ("at_least", "above", "at_most", "below")
 _SHARES = ("loq_share", "mdl_share", "decision_share", "sample_share")
 
@@ -21,6 +22,12 @@ def refuse_mistakes(path: Path, text: str, method: MethodFile, analytes: Sequenc
         f"{path}, line {line_of(text, ('rules', name, key))}: in `{name}`, {fault}"
         for name, entry in method.rules.items()
         for key, fault in _mistakes(name, Rule(**entry.model_dump()), analytes)
+    ]
+    faults += [
+        f"{path}, line {line_of(text, ('units', medium))}: in `units`, {medium!r} is no medium. "
+        f"Use {', '.join(_MEDIA)}, or give it under [units] in study.toml."
+        for medium in method.units
+        if medium not in _MEDIA
     ]
     if faults:
         raise StudyError("\n".join(faults))
@@ -66,6 +73,14 @@ def _mistakes(name: str, rule: Rule, analytes: Sequence[str]) -> Iterator[tuple[
     for low, high in (("at_least", "above"), ("at_most", "below")):
         if getattr(rule, low) is not None and getattr(rule, high) is not None:
             yield high, f"`{low}` and `{high}` limit the same side. Remove one."
+    if measured.endswith("_recovery"):
+        for listed, side, others, wanted in (
+            ("listed_lower", "upper", (rule.at_most, rule.below), "at_most"),
+            ("listed_upper", "lower", (rule.at_least, rule.above), "at_least"),
+        ):
+            if listed in rule.limits and others == (None, None):
+                remedy = f'Add `{wanted} = "listed_{side}"`, or a number.'
+                yield "measure", f"the listed {side} limit would not be applied. {remedy}"
     lower, upper = rule.at_least or rule.above, rule.at_most or rule.below
     if isinstance(lower, float) and isinstance(upper, float) and lower > upper:
         yield "at_least", f"the lower limit, {lower:g}, is above the upper. Exchange them."
@@ -78,7 +93,7 @@ def _unknown_words(rule: Rule, measured: str, analytes: Sequence[str]) -> Iterat
         "when": measure.conditions,
         **dict.fromkeys(("types", "against"), _TYPES),
         **dict.fromkeys(("analytes", "except_analytes"), analytes),
-        "media": sorted(set(MEDIUM_OF_MATRIX.values())),
+        "media": _MEDIA,
     }
     for key, known in choices.items():
         given = getattr(rule, key)

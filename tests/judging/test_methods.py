@@ -276,6 +276,10 @@ def test_the_template_judges_in_a_check_and_in_a_run(tmp_path):
         ("method.toml", 'types = ["OPR"]', 'types = ["LSC"]', "`types` cannot be 'LSC'"),
         ("method.toml", "loq_share = 0.5", "loq_share = -1", "`loq_share` is -1"),
         ("qc_limits.csv", "Simazine,,60", "Simazin,,60", "The nearest is `Simazine`"),
+        ("method.toml", "{ aqueous", "{ water", "'water' is no medium"),
+        ("method.toml", 'types = ["MB"]', 'types = ["LRB"]', "The choices are"),
+        ("qc_limits.csv", "60,130", "0.6,1.3", "limits are in %"),
+        ("qc_limits.csv", "Simazine,,60", "Simazine,EIS,60", "analytes.csv has target"),
         ("qc_limits.csv", "60,130", "160,130", "Exchange them"),
         ("qc_limits.csv", "50,150", "50,150%", "Give a plain number"),
         ("synonyms.csv", "ATZ,Atrazine", "ATZ,Atrazin", "is not in analytes.csv"),
@@ -290,6 +294,23 @@ def test_a_mistake_gets_its_file_line_and_remedy(tmp_path, file, old, new, words
         open_standard(tmp_path)
     assert f"{file}, line {line}: " in str(error.value)
     assert words in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("rule", "left_out", "words"),
+    [
+        ("opr_recovery", 'at_least = ["min_opr_pct", "listed_lower"]', "listed lower limit"),
+        ("opr_recovery", 'at_most = ["max_opr_pct", "listed_upper"]', "listed upper limit"),
+        ("rse", "at_most = 20", "there is no limit"),
+    ],
+)
+def test_a_key_that_is_left_out_is_reported_at_its_own_rule(tmp_path, rule, left_out, words):
+    write_template(tmp_path)
+    text = (tmp_path / "method.toml").read_text()
+    (tmp_path / "method.toml").write_text(text.replace(left_out, ""))
+    line = text.splitlines().index(f"[rules.{rule}]") + 1
+    with pytest.raises(StudyError, match=f"line {line}: in `{rule}`.*{words}"):
+        open_standard(tmp_path)
 
 
 def test_the_docs_list_each_methods_requirements():
