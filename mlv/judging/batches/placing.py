@@ -24,6 +24,7 @@ _IDENTITY = (
     *("lab", "instrument", "analyzed", "injection", "sample_id", "sample_type", "batch"),
     *("matrix", "dilution", "material", "spike_level"),
 )
+_HOURS_FROM_MIDNIGHT = 2
 _OF_RUN = ("medium", "prepared", "collected", "parent_sample")
 _FOR_ROWS = ("run", "kind", "sequence", "from_run", "to_run")
 
@@ -102,12 +103,23 @@ def _in_order(runs: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:
     )
     return (
         runs.with_columns(
-            is_ordered=(n_moments == n_steps).over(within),
+            is_ordered=((n_moments == n_steps) & ~_lacks_a_time(is_run)).over(within),
             sequence=pl.concat_str("instrument_key", name, separator=" ").str.strip_chars(),
         )
         .sort(*SEQUENCE, "analyzed", is_run, number, "_row", "sample_id")
         .with_columns(run=pl.int_range(1, pl.len() + 1).over("lab"))
     )
+
+
+def _lacks_a_time(is_run: pl.Expr) -> pl.Expr:
+    """Tells whether some runs have a time and others only a date, which reads as midnight."""
+    time = pl.col("analyzed")
+    midnight = time.dt.round("1d")
+    is_timed = is_run & (time != midnight)
+    # A sequence that runs through the night may well have an injection at 00:00.
+    is_near = is_timed & ((time - midnight).abs() <= pl.duration(hours=_HOURS_FROM_MIDNIGHT))
+    n_midnights = midnight.filter(is_run & (~is_timed | is_near)).n_unique()
+    return is_timed.any() & (n_midnights > midnight.filter(is_near).n_unique())
 
 
 def _brackets(rules: Mapping[str, Rule]) -> Sequence[str]:

@@ -202,7 +202,12 @@ def _late_in_batch(placed: Placed, rule: Rule) -> Measured:
 
     runs = placed.runs.sort("analyzed", "run").with_row_index("step")
     late = pl.sum_horizontal(first(KIND.eq(kind)) > first(IS_FIELD) for kind in rule.types)
-    count = _if_ordered(late, KIND.is_in(rule.types))
+    # Only their dates can set the runs of two sequences in order.
+    is_compared = IS_FIELD | KIND.is_in(rule.types)
+    is_known = (pl.col("sequence").filter(is_compared).n_unique() == 1) | (
+        pl.col("analyzed").filter(is_compared).is_not_null().all()
+    )
+    count = _if_ordered(pl.when(is_known).then(late), KIND.is_in(rule.types))
     return _of_batch(Placed(placed.rows, runs), "BATCH", "order", count, lacking=_NO_ORDER)
 
 

@@ -39,7 +39,7 @@ def passed_over(
     is_used = (IS_FIELD & IS_TARGET | KIND.is_in(["BILE", "ISOMER"])) & bool(standard.rules)
     unjudged = rows.filter(~is_used).join(results.select(kinds).unique(), on=kinds, how="anti")
     no_rule = pl.format(
-        "There is no rule on a {} in a sample of the type {}", "role", "sample_type"
+        "There is no rule on the role {} in a sample of the type {}", "role", "sample_type"
     )
     parts = [
         unread.with_columns(reason=pl.when(is_blank).then(no_result).otherwise(_WHY)),

@@ -8,6 +8,7 @@ from mlv.catalogue import Catalogue, Compound
 from mlv.reading.cleaning.draft import Draft, lookup
 from mlv.reading.files.problems import CellError
 from mlv.reading.layout.block import Context
+from schemas.vocabulary import JUDGED_ONLY_TYPES
 
 # What Excel makes of 7440-09-7 or 75-01-4. A real CAS number ends in one digit.
 _DATE = re.compile(r"\d{4}-\d\d-\d\d( .*)?|\d{1,4}[/.]\d{1,2}[/.]\d{1,4}|\d+-[A-Za-z]{3}(-\d+)?")
@@ -27,7 +28,8 @@ def name_analytes(draft: Draft) -> None:
     if draft.has("cas"):
         _check_cas(draft, compounds)
     if not catalogue.is_empty:
-        _handle_unknown(draft, sorted(name for name, found in compounds.items() if not found))
+        unknown = {name for name, found in compounds.items() if not found}
+        _handle_unknown(draft, sorted(unknown - _bile_salts(draft, unknown)))
     written = draft.rows["analyte"]
     if "role" in draft.rows.columns:
         roles = {name: found.role for name, found in compounds.items() if found}
@@ -75,6 +77,14 @@ def _check_cas(draft: Draft, compounds: dict[str, Compound | None]) -> None:
                 "Ask the lab which is right, and correct `analyte` or `cas` under `values` in "
                 "[[source]].",
             )
+
+
+def _bile_salts(draft: Draft, unknown: set[str]) -> set[str]:
+    """Finds the names that only a bile salt check has. No catalogue lists the salts."""
+    if not unknown or "sample_type" not in draft.rows.columns:
+        return set()
+    is_check = pl.col("sample_type").replace(JUDGED_ONLY_TYPES).eq_missing("BILE")
+    return unknown - set(draft.rows.filter(~is_check)["analyte"].unique())
 
 
 def _handle_unknown(draft: Draft, names: list[str]) -> None:
