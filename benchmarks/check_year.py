@@ -26,8 +26,9 @@ def main():
         year = write_batches(Path(scratch, "year"), exports)
         python("-m", "pipelines", "example", example)
         tables = measure("-m", "pipelines", "run", example, "--no-report")
-        # --strict stops the benchmark unless every batch was judged whole, and passed.
-        check = measure("-m", "pipelines", "check", year, "--against", "epa-1633", "--strict")
+        check = measure("-m", "pipelines", "check", year, "--against", "epa-1633")
+        if set(pl.read_parquet(year / "out/check/Check_summary.parquet")["verdict"]) != {"pass"}:
+            raise SystemExit("Not every batch passed, so the time is no guide.")
         n_verdicts = pl.read_parquet(year / "out/check/Check_results.parquet").height
     print(
         f"{arguments.batches} simulated batches: {exports['results.csv'].height:,} rows, "

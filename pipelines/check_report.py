@@ -152,6 +152,8 @@ def show_tally(checked: Checked, *, strict: bool) -> bool:
         tally += " This is no pass." if passed else " Nothing could be judged, so this is no pass."
     else:
         tally += f" PASS: all {n_batches:,} batch(es) are complete and within their limits."
-    is_failure = bool(failed or (strict and n_incomplete))
+    if strict and unjudged and not (failed or n_incomplete):
+        tally += " The exit status is 1, as --strict also counts results that have no limit."
+    is_failure = bool(failed or (strict and (n_incomplete or unjudged)))
     say(tally, "bold red" if is_failure else "bold yellow" if n_incomplete else "bold green")
     return not is_failure

@@ -30,7 +30,7 @@ def command(
     ] = False,
     strict: Annotated[
         bool,
-        typer.Option("--strict", help="Exit with 1 if a batch is incomplete."),
+        typer.Option("--strict", help="Exit with 1 if anything is missing or not judged."),
     ] = False,
 ) -> None:
     """Judge a lab's batches by a method's rules, or its QC by a study's final windows."""

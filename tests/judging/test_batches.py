@@ -276,7 +276,7 @@ def test_the_command_on_a_whole_batch(mlv, tmp_path):
     exports = simulate_batches()
     hostile = "<script>alert(1)</script>"
     folder = write_batches(tmp_path / "whole", changed(exports, put(SAMPLE, sample_id=hostile)))
-    done = mlv("check", folder, "--against", "epa-1633", "--strict")
+    done = mlv("check", folder, "--against", "epa-1633")
     assert (done.code, "PASS" in done.text.splitlines()[-1]) == (0, True)
     page = (folder / "out/check/Check_report.html").read_text()
     assert "&lt;script&gt;" in page and "<script" not in page and "SIMULATED DATA" in page
