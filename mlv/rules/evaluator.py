@@ -1,6 +1,6 @@
 """Holds measured quantities against the limits of a rule set."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -35,7 +35,10 @@ _SUBJECT = ("lab", "matrix", "analyte", "subject")
 
 @dataclass(frozen=True)
 class Check:
-    """How a rule's quantity is measured. `lacking` says why a value or limit may be unknown."""
+    """How a rule's quantity is measured. `lacking` says why a value or limit may be unknown.
+
+    `or_else` names another rule, and the rows in which its limit may be the one that applies.
+    """
 
     rule: str
     quantity: str
@@ -44,6 +47,16 @@ class Check:
     where: pl.Expr = field(default_factory=lambda: pl.lit(True))
     unit: str | pl.Expr | None = None
     on_failure: str | pl.Expr | None = None
+    or_else: tuple[str, pl.Expr] | None = None
+
+
+def _where_decided(check: Check, rule: Rule, rules: Mapping[str, Rule]) -> pl.Expr:
+    """The value, or null where it fails only if this rule is the one that applies."""
+    if check.or_else is None or check.or_else[0] not in rules:
+        return check.value
+    other, may_apply = check.or_else
+    is_open = may_apply & ~rule.holds(check.value) & rules[other].holds(check.value)
+    return pl.when(~is_open.fill_null(False)).then(check.value)
 
 
 def in_force(checks: Sequence[Check], sets: Sequence[str]) -> Iterator[tuple[str, Rule, Check]]:
@@ -51,19 +64,20 @@ def in_force(checks: Sequence[Check], sets: Sequence[str]) -> Iterator[tuple[str
     for name in sets:
         rules = rule_set(name)
         found = [
-            (rule, replace(check, rule=own_name))
+            (rule, replace(check, rule=own_name, value=_where_decided(check, rule, rules)))
             for check in checks
             for own_name, rule in rules.items()
             if (rule.measure or own_name) == check.rule and rule.limits
         ]
         met = {
-            option: _hold([pair for pair in found if pair[0].option == option]).fill_null(False)
+            option: _hold([pair for pair in found if pair[0].option == option])
             for option in sorted({rule.option for rule, _ in found if rule.option})
         }
         for rule, check in found:
             if rule.option:
-                # Once one option is met, the others ask nothing.
-                is_open = met[rule.option] | ~pl.any_horizontal(met.values())
+                # Once one option is met, the others ask nothing. None fails while one may be met.
+                own, any_met = met[rule.option], pl.any_horizontal(met.values())
+                is_open = own.eq_missing(any_met)
                 check = replace(check, where=check.where & is_open)
             yield name, rule, check
 

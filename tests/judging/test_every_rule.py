@@ -61,6 +61,17 @@ def test_a_rule_passes_fails_and_is_not_judged_without_evidence(name, rule):
     assert found == expected
 
 
+@pytest.mark.parametrize("method", ["epa-537.1", "epa-8327"])
+def test_without_an_loq_a_standard_fails_only_beyond_both_limits(method):
+    verdicts = curves.verdicts(method).filter(rule="re_above_loq")
+    assert one(verdicts, lab="off by 35, no LOQ")["outcome"] == "not_judged"
+    assert one(verdicts, lab="off by 51, no LOQ")["outcome"] == "fail"
+
+
+def test_no_option_fails_while_another_may_be_met():
+    assert "fail" not in curves.verdicts("epa-8327").filter(lab="off by 35, no LOQ")["outcome"]
+
+
 def test_an_undated_spike_leaves_open_only_a_quarter_that_it_could_fill():
     def second_quarter(name, rule):
         where = {"lab": "one undated spike", "subject": "2025 Q2", "rule": rule}

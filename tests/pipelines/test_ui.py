@@ -131,7 +131,9 @@ def test_an_analyst_sees_that_an_asset_is_stale_and_refreshes_it(tmp_path, whole
         page.goto(f"{server.url}/assets/MDL_results?view=checks")
         page.get_by_text("Failed").first.wait_for()
 
-        page.goto(f"{server.url}/assets/MDL_results?view=lineage&lineageScope=upstream&partition=study")
+        page.goto(
+            f"{server.url}/assets/MDL_results?view=lineage&lineageScope=upstream&partition=study"
+        )
         page.get_by_role("button", name="All", exact=True).click()
         page.get_by_text("Source_files").first.wait_for()
         refreshed = launch_from(page, server, "Materialize all")

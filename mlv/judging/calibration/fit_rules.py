@@ -1,5 +1,7 @@
 """The rules that one fitted curve must meet."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from mlv.judging.sop import with_sop
@@ -73,7 +75,13 @@ FIT_CHECKS = (
     _relative_error("re_low", "|%RE| at the level closest to the LOQ"),
     _relative_error("re_mid", "|%RE| at the middle level"),
     _relative_error("re_up_to_loq", "The greatest |%RE| at or below the LOQ"),
-    _relative_error("re_above_loq", "The greatest |%RE| above the LOQ"),
+    replace(
+        _relative_error("re_above_loq", "The greatest |%RE| above the LOQ"),
+        lacking=pl.when(pl.col("re_above_loq_pct").is_null())
+        .then(pl.lit(_NO_FIT))
+        .otherwise(pl.lit("A standard passes only if it is at or below the LOQ. Give `loq`.")),
+        or_else=("re_up_to_loq", pl.col("n_from_loq").is_null()),
+    ),
     # An average has no r, so it can meet no option that asks for one.
     Check(
         "r_squared",

@@ -46,6 +46,8 @@ STANDARDS = {
     **{f"off by {pct}": off_by(pct) for pct in (20, 21, 30, 31, 34, 35, 50, 51)},
     **dict.fromkeys(("origin", "low LOQ", "no LOQ", "checks in", "checks out"), exact(5)),
     "bare checks": exact(5),
+    "off by 35, no LOQ": off_by(35),
+    "off by 51, no LOQ": off_by(51),
     "noise": curve(LEVELS, NOISE),
     "bent": curve(LEVELS, [*LEVELS[:-1], 10]),
     "gap": with_gap(None),
@@ -194,6 +196,7 @@ def verdicts(name):
     usual = [ccv(100, at(2, 8))]
     rows = measurements(*([{"lab": lab, **r} for r in CHECKS.get(lab, usual)] for lab in STANDARDS))
     loqs = dict.fromkeys(STANDARDS, 1.0) | {"low LOQ": 0.99, "no LOQ": None}
+    loqs |= {lab: None for lab in STANDARDS if lab.endswith(", no LOQ")}
     in_force = limits(*({"lab": lab, "loq": loq} for lab, loq in loqs.items()))
     fits = calibration_fits(standards, settings, in_force)
     curves = calibration_curves(standards, fits, settings)
