@@ -95,3 +95,7 @@ MATRIX_NAMES: Final = {
     "RT": "Reference tissue",
 }
 ALL_LEVELS: Final = "all"
+
+# The reasons of a row that is ignored for want of a result.
+RESULT_MISSING: Final = "The result is missing"
+RESULT_IS_CODE: Final = "The result is a code"

@@ -4,6 +4,7 @@ import polars as pl
 
 from mlv.judging.amounts import unit_factor
 from mlv.judging.batches.context import IS_DETECTED, Context
+from mlv.judging.batches.evidence import SHOWS_NOTHING
 from mlv.judging.batches.placing import BATCH, IS_FIELD, IS_TARGET, KIND, SEQUENCE
 from mlv.judging.batches.verdicts import Measured
 from mlv.judging.limits import standard_to_sample
@@ -40,11 +41,15 @@ def blank(context: Context, rule: Rule) -> Measured:
     result, limit = pl.col("result"), rule.upper
     # A method that looks to the samples lets a blank pass if they hold none of the analyte.
     is_harmless = pl.col("none_detected") & ("non_detect" in rule.spares) & bool(rule.sample_share)
-    is_harmless &= rule.below is not None
+    is_harmless &= result.is_not_null() & (rule.below is not None)
+    # Where the limit may rest on the samples, it is unknown if none of them has a result.
+    is_open = pl.col("none_known").fill_null(False) & bool(rule.sample_share) & ~rule.holds(result)
     hides = exceeds(pl.col("reporting_limit"), limit).fill_null(False)
     holds = (
         pl.when(IS_NON_DETECT)
         .then(pl.when(limit.is_not_null() & ~hides).then(True))
+        .when(is_open)
+        .then(None)
         .otherwise(rule.holds(result) | is_harmless.fill_null(False))
     )
     needed = "`loq`" if rule.loq_share else "`existing_mdl`"
@@ -53,6 +58,8 @@ def blank(context: Context, rule: Rule) -> Measured:
         .then(pl.lit(f"There is no limit for it. Give {needed} among the limits in force."))
         .when(IS_NON_DETECT)
         .then(pl.lit("Not detected, but its reporting limit is above the limit."))
+        .when(is_open)
+        .then(pl.lit("Its limit rests on the samples, and none has a result for it."))
         .otherwise(pl.lit("Its result does not compare. Give `concentration_factor` in [[sop]]."))
     )
     spared = result / rule.sample_share if rule.sample_share else pl.lit(None)
@@ -75,7 +82,10 @@ def _beside_samples(
         pl.col("loq", "existing_mdl", "concentration_factor", "unit")
         .first()
         .name.prefix("sample_"),
-        lowest=(found if "non_detect" in rule.spares else found.fill_null(0)).min(),
+        lowest=(found if "non_detect" in rule.spares else found.fill_null(0))
+        .filter(~SHOWS_NOTHING)
+        .min(),
+        none_known=SHOWS_NOTHING.all(),
         none_detected=~IS_DETECTED.any(),
     )
     return blanks.join(

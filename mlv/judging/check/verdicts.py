@@ -6,6 +6,7 @@ import polars as pl
 
 from mlv.judging.batches.blanks import blank
 from mlv.judging.batches.context import Context, with_lab_limits
+from mlv.judging.batches.evidence import absent_results, rows_in_evidence, with_rejections
 from mlv.judging.batches.peaks import PEAK_MEASURES, with_area_recoveries
 from mlv.judging.batches.placing import IS_ANALYSED, Placed, numbered, place
 from mlv.judging.batches.samples import SAMPLE_MEASURES
@@ -19,7 +20,6 @@ from mlv.judging.calibration.standards import ANALYTE_KEY, IS_CALIBRATED
 from mlv.judging.check.calibrations import check_results, curve_results
 from mlv.judging.check.standard import Standard
 from mlv.judging.check.windows import window_results
-from mlv.judging.judged_rows import judged_rows
 from schemas.checks import CHECK_RESULTS
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, LIMITS_IN_FORCE
 from schemas.settings import DEFAULT_SETTINGS, Settings
@@ -82,7 +82,9 @@ def judge_qc(
             for name, rule in of_measure(rules, "blank")
         ]
         parts += [_of_batches(context, standard)] if batches else []
-    results = pl.concat(parts).with_columns(against=pl.lit(standard.name))
+    results = with_rejections(pl.concat(parts), context.placed).with_columns(
+        against=pl.lit(standard.name)
+    )
     return CHECK_RESULTS.conform(results), context.placed
 
 
@@ -94,7 +96,7 @@ def arranged(submission: Submission, standard: Standard) -> tuple[Context, pl.Da
     has_rules = any(of_measure(standard.rules, "rse", "re_above_loq", "r_squared", "re_low"))
     fits = calibration_fits(points if has_rules else points.clear(), settings, limits, catalogue)
     curves = calibration_curves(points, fits, settings, catalogue)
-    rows = numbered(judged_rows(submission.measurements))
+    rows = numbered(rows_in_evidence(submission.measurements, catalogue, settings))
     checks = calibration_checks(
         rows if method else rows.clear(), curves, limits, settings, [method or "tni"]
     ).sort("_row")
@@ -107,7 +109,7 @@ def arranged(submission: Submission, standard: Standard) -> tuple[Context, pl.Da
 
 def _of_batches(context: Context, standard: Standard) -> pl.DataFrame:
     """Judges samples, batches and sequences. Of QC sent alone, the summary says what is missing."""
-    placed, parts = context.placed, [CHECK_RESULTS.empty()]
+    placed, parts = context.placed, [absent_results(context.placed)]
     for name, rule in standard.rules.items():
         measure = rule.measure or name
         if of_runs := SEQUENCE_MEASURES.get(measure):

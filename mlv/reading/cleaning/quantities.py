@@ -18,7 +18,13 @@ from mlv.reading.kinds import amounts
 from mlv.reading.layout.doubts import quoted
 from mlv.stats.scopes import is_among
 from mlv.units import PERCENT, convert, parse_unit, power_between
-from schemas.vocabulary import AREA_ALONE, SPIKED_CHECKS, SPIKED_SAMPLE_TYPES
+from schemas.vocabulary import (
+    AREA_ALONE,
+    RESULT_IS_CODE,
+    RESULT_MISSING,
+    SPIKED_CHECKS,
+    SPIKED_SAMPLE_TYPES,
+)
 
 _ASK_OR_EXCLUDE = "Ask the lab for the value, or leave the row out with [[exclude]]."
 _OTHER_LIMITS = ("quantitation_limit", "detection_limit")
@@ -194,7 +200,7 @@ def _results(draft: Draft) -> None:
     if draft.has("peak_area"):
         has_area = (pl.col("role") != "target") & pl.col("peak_area").is_not_null()
         draft.set_aside(is_empty & has_area, "ignored", AREA_ALONE)
-    if draft.set_aside(is_empty, "empty", "The result is missing"):
+    if draft.set_aside(is_empty, "empty", RESULT_MISSING):
         draft.remark(
             is_empty,
             "result",
@@ -205,7 +211,7 @@ def _results(draft: Draft) -> None:
         )
     for name in ("native", "reporting_limit", "recovery_pct", "result"):
         settle_codes(draft, name)
-    draft.set_aside(is_empty, "empty", "The result is a code")
+    draft.set_aside(is_empty, "empty", RESULT_IS_CODE)
     _refuse_negative(draft, "spike")
     check_recovery_scale(draft)
     _check_flags(draft, qualifiers)
