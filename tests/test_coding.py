@@ -2,7 +2,6 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mlv.batching import batches, shares
 
 from mlv import coding
 
@@ -21,20 +20,3 @@ def test_a_coded_column_gives_its_rows_back(fewest_for_runs, runs, cut):
         found = coding.coded(column)
     assert found.column(pl.String()).to_list() == cells
     assert sorted(found.values, key=repr) == sorted(set(cells), key=repr)
-
-
-@given(st.lists(st.integers(0, 50), max_size=20), st.integers(1, 60), st.integers(1, 5))
-def test_work_is_cut_in_order_with_nothing_lost(lengths, limit, most):
-    sizes = dict(enumerate(lengths))
-    cut, shared = list(batches(sizes, limit)), shares(sizes, most, limit)
-    for pieces in (cut, shared):
-        assert all(pieces)
-        assert [item for piece in pieces for item in piece] == list(sizes)
-    assert all(len(piece) == 1 or sum(map(sizes.get, piece)) <= limit for piece in cut)
-    assert len(shared) <= most
-
-
-def test_shares_are_even_but_little_work_stays_whole():
-    sizes = {"A": 30, "B": 10, "C": 10, "D": 10}
-    assert shares(sizes, 2, 30) == [["A"], ["B", "C", "D"]]
-    assert shares(sizes, 2, 31) == [["A", "B", "C", "D"]]

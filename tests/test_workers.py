@@ -4,6 +4,8 @@ import threading
 import time
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from mlv.workers import (
     WorkerLostError,
@@ -27,6 +29,16 @@ def test_batches_keep_their_order_and_their_limit():
         assert batches(dict.fromkeys("abcd", 1), 10) == [["a", "b"], ["c", "d"]]
         assert batches(dict.fromkeys("abcd", 1), 10, least=5) == [list("abcd")]
         assert batches(dict.fromkeys("ab", 0), 10, least=5) == [["a", "b"]]
+
+
+@given(st.lists(st.integers(0, 50), max_size=20), st.integers(1, 60), st.integers(1, 5))
+def test_work_is_cut_in_order_with_nothing_lost(lengths, limit, count):
+    sizes = dict(enumerate(lengths))
+    with Workers(count).in_use():
+        cut = batches(sizes, limit)
+    assert all(cut)
+    assert [item for piece in cut for item in piece] == list(sizes)
+    assert all(len(piece) == 1 or sum(map(sizes.get, piece)) <= limit for piece in cut)
 
 
 def test_threads_work_side_by_side_and_stay_close_to_the_reader():

@@ -12,6 +12,8 @@ from mlv.release import open_release
 from tests.frames import measurements, rows
 from tests.releases import computed, release_of
 
+pytestmark = pytest.mark.slow
+
 SMALL_STUDY = Path(__file__).parents[2] / "data" / "small-study"
 
 

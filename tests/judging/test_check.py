@@ -208,6 +208,7 @@ def test_the_command_explains_what_stops_it(mlv, tmp_path, line, against, words)
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_command_against_a_release(mlv, tmp_path):
     study, lab = tmp_path / "study", tmp_path / "lab"
     for folder in (study, lab):

@@ -376,3 +376,13 @@ def test_an_loq_is_verified_only_with_the_evidence_of_its_study():
     assert verified(dated, UNDETECTED, loq=5.0)["loq_verified"] is True
     row = verified([row | {"batch": None} for row in dated], UNDETECTED, loq=5.0)
     assert (row["loq_verified"], row["loq_decided_by"]) == (None, "spike_batches")
+
+
+@pytest.mark.parametrize(("first_year", "outcome"), [(2026, "not_judged"), (2020, "fail")])
+def test_a_spike_without_a_date_earns_no_pass_for_the_age_of_the_data(first_year, outcome):
+    verdicts, _ = tables(
+        rows("MDL_SPIKE", [4.0, 5.0, 6.0], spike=5.0, **on(first_year, 1)),
+        rows("MDL_SPIKE", [4.5, 5.5, 5.0], spike=5.0, **on(2026, 2)),
+        rows("MDL_SPIKE", [5.2], spike=5.0),
+    )
+    assert set(verdicts.filter(rule="data_age")["outcome"]) == {outcome}

@@ -20,6 +20,8 @@ from mlv.study.settings import load_settings
 from pipelines.cli import main
 from tests.judging.builders import one
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "data" / "single-lab"
 HAVE_OWN_TESTS = ("new_instrument", "icv_", "low_check", "ccv_too_high", "evidence_missing")

@@ -14,6 +14,8 @@ from pipelines.execute import run_study
 from pipelines.trial import try_changes
 from tests.tiny_study import CHECKOUT, RESULTS, add_settings, copy, made_at, query, submit
 
+pytestmark = pytest.mark.slow
+
 # The MDL of 1 to 6: t(5, 0.99) = 3.365 times the root of 3.5.
 WITHOUT_S7 = pytest.approx(3.365 * 3.5**0.5, rel=1e-3)
 EXCLUDE = '[[exclude]]\nsample_id = "S7"\nreason = "Spilt"\n'
@@ -32,7 +34,6 @@ def everything_in(folder):
     return {p: (p.lstat().st_mtime_ns, p.is_file() and p.read_bytes()) for p in paths}
 
 
-@pytest.mark.slow
 def test_the_terminal_says_what_is_stale_and_a_plus_refreshes_it(whole_study, mlv):
     assert "out of date" not in mlv("run", whole_study, "--select", "MDL_results").text
     add_settings(whole_study, EXCLUDE)
@@ -51,7 +52,6 @@ def test_the_terminal_says_what_is_stale_and_a_plus_refreshes_it(whole_study, ml
     assert "Recomputed MDL_results." in mlv("run", whole_study, "--select", "+mdl_results").text
 
 
-@pytest.mark.slow
 def test_a_check_run_alone_finds_that_a_table_has_gone_stale(whole_study):
     submit(whole_study, 2)
     only = dg.AssetSelection.checks_for_assets("MDL_results")
@@ -61,7 +61,6 @@ def test_a_check_run_alone_finds_that_a_table_has_gone_stale(whole_study):
     assert f"{RESULTS} changed" in check.metadata["stale"].value
 
 
-@pytest.mark.slow
 def test_the_ui_has_checks_figures_and_what_moved(whole_study):
     add_settings(whole_study, EXCLUDE)
     result = run_study(whole_study)
@@ -95,7 +94,6 @@ def three_labs(tmp_path_factory):
     return folder
 
 
-@pytest.mark.slow
 def test_a_trial_touches_nothing_and_gives_the_numbers_of_a_run(three_labs, tmp_path):
     changes = Changes.parse(["lab=Lab3"], ["basis=satterthwaite"])
     before = everything_in(three_labs)
@@ -132,7 +130,6 @@ def test_a_trial_touches_nothing_and_gives_the_numbers_of_a_run(three_labs, tmp_
     assert tried.more_excluded == new.read("Laboratories").filter(lab="Lab3")["n_excluded"].item()
 
 
-@pytest.mark.slow
 def test_the_command_shows_what_would_move_and_the_lines_for_it(whole_study, mlv):
     tried = mlv("try", whole_study, "--exclude", "sample_id=S7", "--exclude", "lab=Z")
     assert tried.code == 0

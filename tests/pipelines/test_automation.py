@@ -23,6 +23,8 @@ from pipelines.study_list import find_studies, listed_places, partition_keys
 from schemas.settings.service import Schedule
 from tests.tiny_study import CHECKOUT, RESULTS, add_settings, made_at, make_study, scale_in, submit
 
+pytestmark = pytest.mark.slow
+
 DAILY = '[schedule]\ncron = "30 6 * * *"\ntimezone = "Asia/Tokyo"\n'
 
 

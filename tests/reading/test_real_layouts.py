@@ -81,7 +81,7 @@ def test_icpms_masshunter(real, layouts):
 
 @pytest.mark.slow
 def test_tracefinder(real, layouts):
-    samples, standards = [], []
+    samples, standards, without_amount = [], [], set()
     for _, *rows in worksheets(layouts / "tracefinder.xlsx"):
         for row in [row for row in rows if "Q" not in row] or rows:
             if row["M"] == "Unknown" and row["H"] == "N/A":
@@ -90,13 +90,16 @@ def test_tracefinder(real, layouts):
                 samples.append((row["A"], row["D"], number(row["H"])))
             elif row["G"] != "N/F" and row["AC"] not in ("N/F", "N/A"):
                 standards.append((row["A"], number(row["AC"]), number(row["G"])))
+            elif row["G"] != "N/F":
+                without_amount.add(row["A"])
     found = real("tracefinder.xlsx")
     assert sorted(counted(found, "analyte", "sample_id", "result"), key=str) == sorted(
         samples, key=str
     )
     used = found.calibration_points.filter(status="used")
     assert sorted(used["analyte", "concentration", "response"].rows()) == sorted(standards)
-    others = [code for code in problems(found) if code != "result_missing"]
+    assert set(found.findings.filter(code="value_missing")["analyte"]) == without_amount
+    others = [code for code in problems(found) if not code.endswith("_missing")]
     assert others == ["samples_untyped", "standard_without_peak"]
 
 

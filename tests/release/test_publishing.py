@@ -103,6 +103,7 @@ def test_a_kill_at_each_step_of_publishing(study, latest_kind, tmp_path):
     assert states == {(False, True), (True, True), (True, False)}
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_take_turns_and_make_one_release(whole_study, caplog):
     caplog.set_level("INFO", "mlv.progress")
     with ThreadPoolExecutor(1) as pool:

@@ -8,6 +8,8 @@ import pytest
 from mlv.release import list_releases, open_release
 from pipelines.execute import run_study
 
+pytestmark = pytest.mark.slow
+
 
 def write_mdl_study(folder, last=1.3):
     (folder / "exports/Only").mkdir(parents=True, exist_ok=True)

@@ -17,7 +17,7 @@ from mlv.judging.sop import with_sop
 from mlv.rules.evaluator import Check, judge
 from mlv.stats.mdl import mdl_by_lab, mdl_samples
 from mlv.stats.mdl_rounds import GROUP, REVISION_1_11
-from mlv.stats.months import months_between
+from mlv.stats.months import WINDOW_MONTHS, months_between
 from mlv.stats.spike_levels import levels_differ
 from schemas.settings import Settings
 
@@ -53,6 +53,7 @@ def _occasions(kind: str) -> list[Check]:
     ]
 
 
+_AGE = months_between(pl.min_horizontal("first_day", "first_blank"), pl.col("end"))
 _SPIKE_CHECKS = (
     *_occasions("spike"),
     Check(
@@ -64,8 +65,9 @@ _SPIKE_CHECKS = (
     Check(
         "data_age",
         "Age of the oldest spike or blank, at `initial_study_end` or else at `as_of`",
-        months_between(pl.min_horizontal("first_day", "first_blank"), pl.col("end")),
-        "The spikes have no dates.",
+        # A spike with no date may be the oldest, so the others can only show that it is too old.
+        pl.when(pl.col("all_dated") | (_AGE > WINDOW_MONTHS)).then(_AGE),
+        "Give `analyzed` or `prepared` for each spike.",
         unit="months",
         on_failure="If the study ended earlier, give `initial_study_end` in [[sop]].",
     ),
@@ -174,6 +176,7 @@ def _design(samples: pl.DataFrame, subject: str) -> pl.DataFrame:
             n_extracts=pl.col("n_extracts").min(),
             n_failed=HAS_FAILED.sum(),
             first_day=pl.col("day").min(),
+            all_dated=pl.col("day").is_not_null().all(),
             end=pl.min_horizontal("initial_study_end", "as_of").max(),
             n_levels=pl.when(mixed | labelled_apart).then(2).when(spike.null_count() == 0).then(1),
         )

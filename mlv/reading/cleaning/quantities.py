@@ -229,7 +229,7 @@ def _results(draft: Draft) -> None:
             "qualifier",
             "doubtful_result",
             pl.format("The flag {} often marks a rejected or over-range result.", "qualifier"),
-            "It is counted. [[exclude]] with `qualifier` leaves such rows out.",
+            "The statistics count it. [[exclude]] with `qualifier` leaves such rows out.",
         )
 
 

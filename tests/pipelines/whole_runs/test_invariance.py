@@ -15,6 +15,8 @@ from mlv.simulation import simulate_study
 from mlv.steps.calculation import Calculation
 from pipelines.execute import run_study
 
+pytestmark = pytest.mark.slow
+
 PROVENANCE = ("source_file", "source_sheet", "source_row")
 
 

@@ -3,6 +3,8 @@ import pytest
 
 from pipelines.execute import run_study
 
+pytestmark = pytest.mark.slow
+
 UNITS = {"GW": "ng/L", "SW": "ng/L", "WW": "ng/L", "LC": "ng/L"} | dict.fromkeys(
     ("SS", "SD", "BS", "TS"), "ng/g"
 )

@@ -5,6 +5,8 @@ import shutil
 import polars as pl
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run(shared, tmp_path, mlv):

@@ -14,6 +14,8 @@ from mlv.rounding import significant, significant_texts
 from schemas.registry import TABLES
 from schemas.star import as_published
 
+pytestmark = pytest.mark.slow
+
 
 def releases(study):
     return sorted(path.name for path in (study / "out").glob("V*"))
