@@ -98,7 +98,9 @@ def test_tracefinder(real, layouts):
     )
     used = found.calibration_points.filter(status="used")
     assert sorted(used["analyte", "concentration", "response"].rows()) == sorted(standards)
-    assert set(found.findings.filter(code="value_missing")["analyte"]) == without_amount
+    # The single peaks of a summed compound have no amount either, and need no warning.
+    warned = set(found.findings.filter(code="value_missing")["analyte"])
+    assert {"PFHxS-br", "PFOS-br"} <= warned <= without_amount
     others = [code for code in problems(found) if not code.endswith("_missing")]
     assert others == ["samples_untyped", "standard_without_peak"]
 
