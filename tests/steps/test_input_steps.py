@@ -69,6 +69,18 @@ def test_an_exclusion_leaves_the_labs_that_it_does_not_touch_alone(write_study):
         assert table["status", "reason"].rows() == [("used", None), ("excluded", reason)]
 
 
+def test_summaries_in_another_versions_form_are_made_again(write_study, parsed):
+    root = write_study(FILES)
+    run(root)
+    parsed.clear()
+    study = Study.open(root)
+    with open_warehouse(study) as warehouse:
+        warehouse.database.execute("""UPDATE mlv.raw_files SET summary = '{"old": 1}'""")
+        run_step(validation.STEPS[0], study, warehouse, force=True)
+        assert warehouse.read(MEASUREMENTS)["result"].to_list() == [18, 19]
+    assert sorted(parsed) == list(FILES)
+
+
 def test_another_labs_unit_can_change_a_lab_that_sent_nothing_new(write_study):
     root = write_study({"A/a.csv": HEADER + "s,MB,PFOA,0.002,µg/L,,\n"})
     assert run(root)[0]["result"].to_list() == [0.002]

@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -115,8 +115,10 @@ class RawLayer:
         return self._database.select(_FINDINGS, {"source_file": names}) if names else gather([])
 
     def _summaries(self) -> dict[str, RawFile]:
-        listed = self._database.select(_FILES, {}).iter_rows()
-        return {name: RawFile(**json.loads(summary)) for name, summary in listed}
+        """The stored summaries, less those of another form, whose files are read again."""
+        keys = {own.name for own in fields(RawFile)}
+        listed = map(json.loads, self._database.select(_FILES, {})["summary"])
+        return {own["name"]: RawFile(**own) for own in listed if own.keys() == keys}
 
 
 class _Reader:
