@@ -28,6 +28,13 @@ def study(request, tmp_path):
     return tmp_path / "study"
 
 
+def run_again(study, mlv):
+    """Under another name, as the very version that stored the study would have nothing to add."""
+    settings = study / "study.toml"
+    settings.write_text(settings.read_text().replace('name = "', 'name = "Again: ', 1))
+    assert mlv("run", study, "--no-report").code == 0
+
+
 def test_each_format_version_has_its_archive():
     newest = max(warehouse.FORMAT_VERSION, manifest.FORMAT_VERSION)
     expected = {f"format-{version}.tar.xz" for version in range(1, newest + 1)}
@@ -68,13 +75,13 @@ def test_its_warehouse_opens_without_a_repair_and_keeps_a_users_table(study):
 
 def test_a_warehouse_that_lost_a_file_is_rebuilt(study, mlv):
     next(study.glob(".mlv/results/*rows.parquet"), study / ".mlv/warehouse.duckdb").unlink()
-    assert mlv("run", study, "--no-report").code == 0
+    run_again(study, mlv)
     *_, old, new = list_releases(study)
     assert new.read("Measurements").height == old.read("Measurements").height
 
 
 def test_a_run_adds_a_release_to_its_history(study, mlv):
-    assert mlv("run", study, "--no-report").code == 0
+    run_again(study, mlv)
     assert mlv("verify", study).code == 0
     *_, old, new = list_releases(study)
     before = old.read("Measurements")
