@@ -50,8 +50,8 @@ lint: $(CLUSTER)
 	$(BIN)/lint-imports
 
 docs: $(INSTALLED)
-	$(BIN)/python -m schemas.reference docs
-	$(BIN)/python -m mlv.rules.reference docs
+	$(BIN)/python -m schemas.reference docs/reference
+	$(BIN)/python -m mlv.rules.reference docs/reference
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.speed

@@ -68,7 +68,7 @@ def tables_page() -> str:
         "# Tables",
         "",
         "A table has the same columns when it is empty. "
-        "[Releases](releases.md) describes the files.",
+        "[Releases](../tasks/releases.md) describes the files.",
         "",
         *_markdown_table(["Table", "Content"], contents),
         *(line for table in tables for line in _table_section(table)),

@@ -28,9 +28,10 @@ def _codes(names: Iterable[str]) -> str:
 def methods_page() -> str:
     parts = [
         "# The built-in methods\n",
-        "Each table lists the requirements, and the rule by which [`mlv check`](check-a-lab.md)\n"
+        "Each table lists the requirements, and the rule by which "
+        "[`mlv check`](../tasks/check-a-lab.md)\n"
         "and `mlv run` judge each. Limits by compound are in `mlv/methods/NAME/qc_limits.csv`. A\n"
-        f"[method of your own](own-method.md) has the same form. {_GENERATED}",
+        f"[method of your own](../tasks/own-method.md) has the same form. {_GENERATED}",
     ]
     for name in built_in_methods():
         method = read_method_file(METHODS / name)
@@ -39,7 +40,10 @@ def methods_page() -> str:
             for own, rule in method.rules.items()
         ]
         left = [(item.says, item.section, "No") for item in method.not_checked]
-        detection = " `mlv run` also holds detection limits to [Appendix B](detection-rules.md)."
+        detection = (
+            " `mlv run` also holds detection limits to "
+            "[Appendix B](../background/detection-rules.md)."
+        )
         parts += [
             f"## {name}\n",
             f"{method.title}.{detection if method.includes else ''}\n",
@@ -59,7 +63,8 @@ def measures_page() -> str:
     return "\n".join(
         [
             "# The keys and measures of a rule\n",
-            f"These are for the rules of [a method of your own](own-method.md). {_GENERATED}",
+            "These are for the rules of [a method of your own](../tasks/own-method.md). "
+            f"{_GENERATED}",
             "## Keys\n",
             _table(("Key", "Meaning"), keys),
             "## Measures\n",

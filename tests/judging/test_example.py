@@ -112,7 +112,7 @@ def test_the_walk_through(table):
 
 
 def test_the_docs_name_every_rule():
-    pages = "".join(page.read_text() for page in (ROOT / "docs").glob("*-rules.md"))
+    pages = "".join(page.read_text() for page in (ROOT / "docs").rglob("*-rules.md"))
     rules = {rule for file in RULE_SETS.iterdir() for rule in rule_set(file.stem)}
     assert {rule for rule in rules if f"`{rule}`" not in pages} == set()
 

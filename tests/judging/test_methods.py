@@ -315,7 +315,7 @@ def test_a_key_that_is_left_out_is_reported_at_its_own_rule(tmp_path, rule, left
 
 def test_the_docs_list_each_methods_requirements():
     for name, text in pages().items():
-        assert (Path(__file__).parents[2] / "docs" / name).read_text() == text
+        assert (Path(__file__).parents[2] / "docs/reference" / name).read_text() == text
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""The recipes of docs/bi.md, and readers that overlap a run."""
+"""The recipes of docs/tasks/bi.md, and readers that overlap a run."""
 
 import re
 import threading
@@ -16,7 +16,9 @@ from mlv.release.switch import point_latest_at
 from tests.tiny_study import CHECKOUT, MDL, overwrite, run_few, scale_in, submit
 
 SECTIONS = dict(
-    re.findall(r"^## (.*?)\n(.*?)(?=^## |\Z)", (CHECKOUT / "docs/bi.md").read_text(), re.S | re.M)
+    re.findall(
+        r"^## (.*?)\n(.*?)(?=^## |\Z)", (CHECKOUT / "docs/tasks/bi.md").read_text(), re.S | re.M
+    )
 )
 
 

@@ -97,7 +97,7 @@ def test_rows_that_repeat_shared_qc_are_told_apart(release):
 
 def test_the_documented_totals_equal_a_count_of_measurements(release, monkeypatch):
     monkeypatch.chdir(release.folder.parents[1])
-    page = (CHECKOUT / "docs/bi.md").read_text().partition("## Adding up")[2]
+    page = (CHECKOUT / "docs/tasks/bi.md").read_text().partition("## Adding up")[2]
     with duckdb.connect() as connection:
         totals = dict(connection.sql(re.search(r"```sql\n(.*?)```", page, re.S)[1]).fetchall())
     rows = release.read("Measurements").filter(status="used").drop_nulls("used_recovery_pct")

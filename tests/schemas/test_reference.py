@@ -14,7 +14,9 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.parametrize("name", PAGES)
 def test_the_reference_pages_are_current(name):
-    assert (ROOT / "docs" / name).read_text(encoding="utf-8") == PAGES[name](), "run `make docs`"
+    assert (ROOT / "docs/reference" / name).read_text(encoding="utf-8") == PAGES[name](), (
+        "run `make docs`"
+    )
 
 
 def test_every_table_of_a_release_is_in_the_reference():
@@ -22,7 +24,7 @@ def test_every_table_of_a_release_is_in_the_reference():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+    for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
@@ -36,7 +38,7 @@ def test_help_loads_no_heavy_library():
 
 
 def test_the_python_page_runs_and_names_the_whole_api(monkeypatch):
-    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
     monkeypatch.chdir(ROOT)
     names = {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
