@@ -6,7 +6,7 @@ EXAMPLE := data/generated/example
 
 export DAGSTER_DISABLE_TELEMETRY := 1
 
-.PHONY: install run test test-slow test-browser test-cluster test-packaging fuzz lint docs bench
+.PHONY: install run test test-slow test-browser test-cluster test-packaging fuzz lint docs site bench
 
 install: $(INSTALLED)
 
@@ -52,6 +52,13 @@ lint: $(CLUSTER)
 docs: $(INSTALLED)
 	$(BIN)/python -m schemas.reference docs/reference
 	$(BIN)/python -m mlv.rules.reference docs/reference
+
+# Any warning fails the build: a broken link, a missing heading, a page that is not in _toc.yml.
+site: $(INSTALLED)
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky --doctree-dir site/.doctrees docs site
+	rm -rf site/.doctrees
+	@echo "The manual is in site/index.html"
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.speed
