@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from schemas.finding_codes.page import findings_page
 from schemas.registry import TABLES
 from schemas.settings import Settings
 from schemas.star import as_published
@@ -135,7 +136,7 @@ def settings_page() -> str:
     return "\n".join(lines) + "\n"
 
 
-PAGES = {"tables.md": tables_page, "settings.md": settings_page}
+PAGES = {"tables.md": tables_page, "settings.md": settings_page, "findings.md": findings_page}
 
 if __name__ == "__main__":
     for name, page in PAGES.items():
