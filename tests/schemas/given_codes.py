@@ -18,30 +18,40 @@ SEVERITIES = {"error", "warning", "info"}
 
 
 class Source:
-    """Modules by their dotted names, parsed."""
+    """The text of modules by their dotted names. Each is parsed when it is first needed."""
 
     def __init__(self, texts):
-        self.modules = {name: ast.parse(text) for name, text in texts.items()}
-        self.calls, self.remarks = defaultdict(list), []
-        for name, module in self.modules.items():
-            module.parent = None
-            for node in ast.walk(module):
+        self._texts, self._parsed = texts, {}
+
+    def _nodes(self, name):
+        """Gives a module and all the nodes in it, each with its `parent` and `module_name`."""
+        if name not in self._parsed:
+            self._parsed[name] = nodes = [ast.parse(self._texts[name])]
+            nodes[0].parent = None
+            for node in nodes:
                 node.module_name = name
                 for child in ast.iter_child_nodes(node):
                     child.parent = node
-                if isinstance(node, ast.Call):
-                    callee = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
-                    self.calls[callee].append(node)
-                elif name.startswith("mlv.reading") and _is_remark(node):
-                    self.remarks.append(node)
+                    nodes.append(child)
+        return self._parsed[name]
+
+    def _calls(self, function, within=None):
+        for name in [within] if within else self._texts:
+            for node in self._nodes(name) if f"{function}(" in self._texts[name] else ():
+                if isinstance(node, ast.Call) and function in (
+                    getattr(node.func, "id", None),
+                    getattr(node.func, "attr", None),
+                ):
+                    yield node
 
     def codes(self):
         """Gives each code, with those of its severities that are written out beside it."""
         found = defaultdict(set)
-        for remark in self.remarks:
-            found[remark.elts[0].value].add("warning")
+        for name in self._texts:
+            for remark in filter(_is_remark, self._nodes(name) if "mlv.reading" in name else ()):
+                found[remark.elts[0].value].add("warning")
         for maker, position in MAKERS.items():
-            for call in self.calls[maker]:
+            for call in self._calls(maker):
                 if (code := _argument(call, position, "code")) is None:
                     continue  # Another method of that name, such as the warehouse's.
                 for value in self.values(code):
@@ -99,17 +109,14 @@ class Source:
                 case ast.AugAssign(target) if name in _names(target):
                     raise _lost(line)
                 case ast.ImportFrom(module, names) if name in [alias.name for alias in names]:
-                    found += self._bound(name, self.modules[module])
+                    found += self._bound(name, self._nodes(module)[0])
         return found
 
     def _passed(self, name, function):
         is_local = function.name.startswith("_") or isinstance(function.parent, ast.FunctionDef)
         position = _parameters(function).index(name)
-        return [
-            _argument(call, position, name)
-            for call in self.calls[function.name]
-            if not is_local or call.module_name == function.module_name
-        ]
+        calls = self._calls(function.name, function.module_name if is_local else None)
+        return [_argument(call, position, name) for call in calls]
 
     def _members(self, node):
         """Gives what a loop over this expression goes through. Conditions are taken to hold."""
