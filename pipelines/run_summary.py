@@ -5,12 +5,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from textwrap import shorten
+from typing import Any
 
 import dagster as dg
 import polars as pl
 
 from assets.release import RELEASE
 from assets.studies import progress
+from mlv.findings import located
 from mlv.release import Release, open_release
 from mlv.release.csv_tables import SIMULATED_NOTICE
 from mlv.release.store import LATEST
@@ -44,6 +47,7 @@ _METRICS = {
     "max_result": "highest blank",
 }
 _CODES_SHOWN = 8
+_LONGEST_EXAMPLE = 240
 
 
 class _Progress(logging.Handler):
@@ -137,17 +141,30 @@ def _show_summary(release: Release) -> None:
     ]
     if lines:
         show_table(["Test", "Dataset", "Metric", "Labs", "Targets", "Labelled"], lines)
-        say()
+        say("Each range runs from the lowest analyte to the highest.\n", "dim")
 
 
 def _show_findings(release: Release) -> None:
+    """Counts the warnings by kind, and shows the first of each kind."""
     found = release.read(FINDINGS)
-    warnings = found.filter(severity="warning").group_by("code").len()
-    commonest = warnings.sort("len", "code", descending=[True, False]).head(_CODES_SHOWN)
+    warnings = found.filter(severity="warning")
+    kinds = warnings.group_by("code").agg(pl.len(), pl.all().first())
     n_notes = found.filter(severity="info").height
-    say(f"Findings: {warnings['len'].sum():,} warning(s), {n_notes:,} note(s).")
-    for code, n in commonest.iter_rows():
-        say(f"  {n:6,}  {code}")
-    if warnings.height > _CODES_SHOWN:
-        say(f"  and {warnings.height - _CODES_SHOWN} further kind(s)")
+    say(f"Findings: {warnings.height:,} warning(s), {n_notes:,} note(s).")
+    commonest = kinds.sort("len", "code", descending=[True, False]).head(_CODES_SHOWN)
+    for first in commonest.iter_rows(named=True):
+        say(f"  {first['len']:6,}  {first['code']}")
+        say(f"          {'For example: ' * (first['len'] > 1)}{_worded(first)}", "dim")
+    if kinds.height > _CODES_SHOWN:
+        say(f"  and {kinds.height - _CODES_SHOWN} further kind(s)")
+    if warnings.height:
+        say("The table Findings lists every warning and says what to do about it.")
     say()
+
+
+def _worded(finding: dict[str, Any]) -> str:
+    """Gives a finding's place, subject and message. A file's path already names the lab."""
+    lab = None if finding["source_file"] else finding["lab"]
+    subject = ", ".join(filter(None, (lab, finding["analyte"])))
+    message = f"{subject}: {finding['message']}" if subject else finding["message"]
+    return shorten(located({**finding, "message": message}), _LONGEST_EXAMPLE, placeholder=" ...")

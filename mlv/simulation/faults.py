@@ -1,6 +1,6 @@
 """The errors planted in the simulated study, of the kinds that IDA met in the real one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -69,11 +69,11 @@ _FAULTS = (
 
 
 def plant_faults(
-    rows: pl.DataFrame, lab: Lab, targets: list[str]
+    rows: pl.DataFrame, lab: Lab, targets: list[str], faults: Sequence[Fault] = _FAULTS
 ) -> tuple[pl.DataFrame, list[Fault]]:
     """The rows with the lab's faults in them, and the faults that found a row."""
     planted = []
-    for fault in _FAULTS:
+    for fault in faults:
         if fault.lab != lab.number or not {fault.column, *fault.changes} <= {*rows.columns}:
             continue
         analytes = [fault.analyte] if fault.analyte else targets

@@ -1,6 +1,6 @@
 """Draws a lab's results. Arrays have a row per sample and a column per compound."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +11,7 @@ from mlv.simulation.design import EXCLUDED_LAB, MATERIALS_PER_MATRIX, Lab, Sampl
 from mlv.simulation.model import Array, has_role, parameter, to_figures
 
 # Spikes of the targets in multiples of the LOQ, by spike level or else sample type.
-_SPIKE_IN_LOQ = {
+SPIKE_IN_LOQ: Mapping[str, float] = {
     "MDL_SPIKE": 1,
     "LOQVER": 1.25,
     "LLOPR": 2,
@@ -34,6 +34,7 @@ def draw_results(
     samples: Sequence[Sample],
     analytes: Sequence[str],
     random: np.random.Generator,
+    spikes: Mapping[str, float] = SPIKE_IN_LOQ,
 ) -> pl.DataFrame:
     """The rows that the lab reports. Every compound is drawn, so a subset changes no number."""
     target, nis = has_role("target"), has_role("NIS")
@@ -47,7 +48,7 @@ def draw_results(
     lab_mean = mean + between * lab_effect
     if lab.number == EXCLUDED_LAB:
         lab_mean *= _EXCLUDED_LAB_YIELD
-    level = np.array([_SPIKE_IN_LOQ.get(s.spike_level or s.sample_type, np.nan) for s in samples])
+    level = np.array([spikes.get(s.spike_level or s.sample_type, np.nan) for s in samples])
     spike = to_figures(np.where(target, level[:, None], 1) * parameter("loq"))
     background = np.stack([_background(seed, sample.material) for sample in samples])
 

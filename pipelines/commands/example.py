@@ -9,26 +9,45 @@ import typer
 from mlv.errors import StudyError
 from pipelines.terminal import say
 
+_SEED, _LABS = 1633, 10
+
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
     seed: Annotated[
         int, typer.Option(min=0, metavar="N", help="The same seed gives the same files.")
-    ] = 1633,
-    labs: Annotated[int, typer.Option(min=1, metavar="N", help="The number of labs.")] = 10,
+    ] = _SEED,
+    labs: Annotated[int, typer.Option(min=1, metavar="N", help="The number of labs.")] = _LABS,
     scale: Annotated[
         int, typer.Option(min=1, metavar="N", help="Gives each lab N times the materials.")
     ] = 1,
     collaborative: Annotated[
         bool, typer.Option("--collaborative", help="Write a collaborative trial instead.")
     ] = False,
+    tutorial: Annotated[
+        bool, typer.Option("--tutorial", help="Write the tutorial's small study instead.")
+    ] = False,
 ) -> None:
     """Write a simulated study in the shape of EPA Method 1633's validation."""
-    if collaborative:
+    if tutorial:
+        if (seed, labs, scale, collaborative) != (_SEED, _LABS, 1, False):
+            raise typer.BadParameter(
+                "The tutorial's study is always the same. Leave out the other options.",
+                param_hint="--tutorial",
+            )
+        _write_tutorial(folder)
+    elif collaborative:
         _write_trial(folder, seed, labs, scale)
     else:
         _write_validation(folder, seed, labs, scale)
-    say(f"Next: mlv run {shlex.quote(str(folder))}")
+    say(f"Next: mlv {'validate' if tutorial else 'run'} {shlex.quote(str(folder))}")
+
+
+def _write_tutorial(folder: Path) -> None:
+    from mlv.simulation.tutorial import simulate_tutorial
+
+    simulate_tutorial(folder)
+    say(f"Wrote the tutorial's simulated study to {folder}", "bold")
 
 
 def _write_trial(folder: Path, seed: int, labs: int, scale: int) -> None:
