@@ -2,14 +2,13 @@
 
 from functools import partial
 
-from assets.table_arguments import WithTables, by_name
 from mlv.stats import pooled_recovery as pool
 from mlv.stats.ical import pool_calibrations
 from mlv.stats.mdl import pool_mdl
 from mlv.stats.mdl_review import review_pooled_mdl
 from mlv.stats.overview import SUMMARISED_TABLES, review_summary, summary
 from mlv.stats.recovery_review import pooled_review
-from mlv.steps.calculation import Calculation
+from mlv.steps.calculation import Calculation, by_name
 from mlv.steps.step import Step
 from mlv.windows.acceptance import pooled_qc_results
 from schemas import recovery
@@ -58,10 +57,5 @@ STEPS: list[Step] = [
     ),
     *map(_pooling, ["EIS", "NIS"]),
     Calculation(POOLED_QC_RESULTS, pooled_qc_results, WINDOW_DESIGN),
-    Calculation(
-        SUMMARY,
-        WithTables(summary, _SUMMARISED),
-        _SUMMARISED,
-        WithTables(review_summary, _SUMMARISED),
-    ),
+    Calculation(SUMMARY, summary, _SUMMARISED, review_summary),
 ]

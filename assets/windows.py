@@ -1,8 +1,7 @@
 """Acceptance windows and the evidence for them."""
 
 from assets.pooled import WINDOW_DESIGN
-from assets.table_arguments import WithTables, by_name
-from mlv.steps.calculation import Calculation, Rows
+from mlv.steps.calculation import Calculation, Rows, by_name
 from mlv.steps.step import Step
 from mlv.warehouse import Warehouse
 from mlv.windows.acceptance import windows_from_tables
@@ -38,7 +37,7 @@ def _has_matrix_ipr(warehouse: Warehouse) -> bool:
 STEPS: list[Step] = [
     Calculation(
         ACCEPTANCE_WINDOWS,
-        WithTables(windows_from_tables, POOLED_TABLES),
+        windows_from_tables,
         {**WINDOW_DESIGN, **by_name(POOLED_TABLES)},
         review_windows,
     ),

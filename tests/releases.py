@@ -1,6 +1,5 @@
 """Releases made from inline frames, without a warehouse or Dagster."""
 
-import inspect
 from datetime import UTC, datetime
 
 import polars as pl
@@ -10,7 +9,7 @@ from mlv.catalogue import load_catalogue
 from mlv.findings import gather
 from mlv.release import Manifest, Release
 from mlv.release.store import release_name
-from mlv.steps.calculation import Calculation, Rows
+from mlv.steps.calculation import Calculation, Rows, call
 from mlv.version import __version__
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, LIMITS_IN_FORCE, MEASUREMENTS
 from schemas.settings import DEFAULT_SETTINGS
@@ -55,9 +54,9 @@ def computed(settings=DEFAULT_SETTINGS, without=(), **inputs):
                 offered[name] = _rows(source, tables[MEASUREMENTS.name])
             else:
                 offered[name] = tables.get(source.name, source.empty())
-        frame = tables[step.table.name] = step.table.conform(_call(step.compute, offered))
+        frame = tables[step.table.name] = step.table.conform(call(step.compute, offered))
         if step.review:
-            raised = _call(step.review, offered | {"table": frame})
+            raised = call(step.review, offered | {"table": frame})
             found.append(raised.with_columns(table_name=pl.lit(step.table.name)))
     return tables | {"Findings": gather(found)}
 
@@ -65,8 +64,3 @@ def computed(settings=DEFAULT_SETTINGS, without=(), **inputs):
 def _rows(source, measurements):
     wanted = (pl.col(column).is_in(values) for column, values in source.where.items())
     return measurements.filter(True, *wanted).select(source.columns or pl.all())
-
-
-def _call(function, offered):
-    wanted = inspect.signature(function).parameters
-    return function(**{name: value for name, value in offered.items() if name in wanted})

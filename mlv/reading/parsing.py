@@ -44,6 +44,7 @@ class Parsed:
     records: list[dict[str, object]] = field(default_factory=list)
     columns: list[dict[str, object]] = field(default_factory=list)
     matched: set[str] = field(default_factory=set)
+    lab_spellings: set[str] = field(default_factory=set)
     used_neighbours: bool = False
 
 
@@ -186,6 +187,7 @@ class _Reader:
             self.parsed.rows.setdefault(block.kind, []).append(cleaned.rows)
             self.parsed.findings += cleaned.findings
             self.parsed.matched |= cleaned.matched
+            self.parsed.lab_spellings |= cleaned.lab_spellings
             self._record(
                 sheet.name,
                 kind=TABLES[block.kind].name,

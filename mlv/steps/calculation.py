@@ -2,7 +2,7 @@
 
 import hashlib
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -60,10 +60,21 @@ def _table_of(source: Table | Rows) -> Table:
     return MEASUREMENTS if isinstance(source, Rows) else TABLES.get(source.name, source)
 
 
-def _call(function: Callable[..., _Result], offered: Mapping[str, Any]) -> _Result:
-    """Calls a function with those of the offered arguments that it asks for."""
-    wanted = inspect.signature(function).parameters
+def call(function: Callable[..., _Result], offered: Mapping[str, Any]) -> _Result:
+    """Calls a function with those of the offered arguments that it asks for.
+
+    `**tables` asks for all that are offered under a table's own name.
+    """
+    parameters = inspect.signature(function).parameters
+    wanted = set(parameters)
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        wanted |= set(TABLES)
     return function(**{name: value for name, value in offered.items() if name in wanted})
+
+
+def by_name(names: Iterable[str]) -> dict[str, Table]:
+    """Lists these tables as a calculation's inputs, each under its own name."""
+    return {name: TABLES[name] for name in names}
 
 
 @dataclass(frozen=True)
@@ -103,7 +114,7 @@ class Calculation:
 
     def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
         offered = {"settings": study.settings, "warehouse": warehouse}
-        if self.only_if and not _call(self.only_if, offered):
+        if self.only_if and not call(self.only_if, offered):
             warehouse.write(self.table, self.table.empty(), FINDINGS.empty(), made_from)
         elif self.per_lab:
             wanted = self._lab_parts(study, warehouse)
@@ -127,8 +138,8 @@ class Calculation:
                 if isinstance(source, Rows)
                 else warehouse.read(source, within)
             )
-        frame = self.table.conform(_call(self.compute, offered))
-        found = [_call(self.review, {**offered, "table": frame})] if self.review else []
+        frame = self.table.conform(call(self.compute, offered))
+        found = [call(self.review, {**offered, "table": frame})] if self.review else []
         validate_table(self.table, frame)
         return frame, gather(found)
 

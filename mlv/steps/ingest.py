@@ -74,9 +74,7 @@ class ListColumns:
     def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
         columns = source_columns(current_raw_files(study, warehouse))
         validate_table(self.table, columns)
-        with warehouse.transaction():
-            warehouse.database.create(self.table.name, columns)
-            warehouse.record(self.table.name, Stored(made_from, columns.height), gather([]))
+        warehouse.write(self.table, columns, gather([]), made_from)
 
 
 def current_raw_files(study: Study, warehouse: Warehouse) -> list[RawFile]:

@@ -69,6 +69,33 @@ def test_an_exclusion_leaves_the_labs_that_it_does_not_touch_alone(write_study):
         assert table["status", "reason"].rows() == [("used", None), ("excluded", reason)]
 
 
+@pytest.mark.parametrize(
+    ("rule", "read_again", "excluded"),
+    [
+        ('lab = "B"', ["B/a.csv", "all.csv"], [19, 21]),
+        ('lab = "C"', ["all.csv"], [22]),
+        ('lab = "Lab  three"', ["all.csv"], [22]),  # As it is written.
+        ('source_file = "A/*"', ["A/a.csv"], [18]),
+        ("result = 19", [*FILES, "all.csv"], [19]),
+        ('lab = "nobody"', [], []),
+    ],
+)
+def test_an_exclusion_rereads_the_files_that_it_could_match(
+    write_study, parsed, rule, read_again, excluded
+):
+    shared = f"lab,{HEADER}B,t,OPR,PFOA,21,ng/L,,20\nLab three,t,OPR,PFOA,22,ng/L,,20\n"
+    root = write_study(FILES | {"all.csv": shared})
+    settings = 'name = "T"\n[[source]]\nfiles = "all.csv"\nvalues.lab."Lab three" = "C"\n'
+    (root / "study.toml").write_text(settings)
+    run(root)
+    for text, out in ((f'[[exclude]]\n{rule}\nreason = "Spilt"', excluded), ("", [])):
+        parsed.clear()
+        (root / "study.toml").write_text(settings + text)
+        table = run(root)[0]
+        assert sorted(parsed) == read_again
+        assert sorted(table.filter(status="excluded")["result"]) == out
+
+
 def test_summaries_in_another_versions_form_are_made_again(write_study, parsed):
     root = write_study(FILES)
     run(root)

@@ -1,6 +1,6 @@
 """Applies [[exclude]]. A value matches as the lab wrote it, or as it was cleaned."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from datetime import time
 
@@ -38,6 +38,21 @@ def exclusion_of_file(settings: ReadingSettings, file: str, lab: str | None) -> 
         ):
             return rule
     return None
+
+
+def lab_spellings(draft: Draft) -> set[str]:
+    """Every value of `lab` by which a rule could match one of the rows."""
+    cleaned = draft.rows["lab"].cast(pl.String).fill_null("").unique()
+    written = draft.written["lab"].fill_null("").unique() if "lab" in draft.written.columns else []
+    return {*cleaned, *map(tidy, written)}
+
+
+def may_apply(rule: Exclude, file: str, labs: Collection[str] | None) -> bool:
+    """Whether a rule could match in a file with these `lab_spellings`. None stands for any."""
+    named = rule.conditions.get("lab")
+    return _names_file(rule.conditions.get("source_file", ["**"]), file) and (
+        labs is None or named is None or any(lab in labs or tidy(lab) in labs for lab in named)
+    )
 
 
 def apply_exclusions(draft: Draft, sheet: str | None) -> set[str]:

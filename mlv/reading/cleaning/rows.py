@@ -9,7 +9,7 @@ from mlv.reading.cells import codes
 from mlv.reading.cleaning.analytes import name_analytes
 from mlv.reading.cleaning.arithmetic import check_arithmetic
 from mlv.reading.cleaning.draft import Draft
-from mlv.reading.cleaning.exclusions import apply_exclusions
+from mlv.reading.cleaning.exclusions import apply_exclusions, lab_spellings
 from mlv.reading.cleaning.garbled_text import check_text
 from mlv.reading.cleaning.marked_cells import leave_out_marked, review_marked
 from mlv.reading.cleaning.moments import read_dates
@@ -40,6 +40,7 @@ class Cleaned:
     findings: list[pl.DataFrame]
     notes: list[str]
     matched: set[str]
+    lab_spellings: set[str]
 
 
 def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
@@ -63,6 +64,7 @@ def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
     read_dates(draft)
     read_numbers(draft)
     settle_quantities(draft)
+    labs = lab_spellings(draft)
     matched |= apply_exclusions(draft, sheet)
     found = draft.finish(sheet)
     rows = draft.rows
@@ -79,7 +81,7 @@ def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
         if name in draft.written.columns
     }
     return Cleaned(
-        TABLES[block.kind].pad(rows.with_columns(**as_written)), found, draft.notes, matched
+        TABLES[block.kind].pad(rows.with_columns(**as_written)), found, draft.notes, matched, labs
     )
 
 

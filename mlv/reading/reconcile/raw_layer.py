@@ -13,6 +13,7 @@ import polars as pl
 
 from mlv.findings import gather
 from mlv.fingerprint import code_fingerprint, fingerprint
+from mlv.reading.cleaning.exclusions import exclusion_key, may_apply
 from mlv.reading.files.globs import blocks_for
 from mlv.reading.kinds import TABLES
 from mlv.reading.parsing import Neighbours, Parsed, parse_export
@@ -48,7 +49,8 @@ class RawFile:
     """What is known of an export without loading its rows.
 
     `key` changes with all that bears on reading the file. `content` is the same, except that it
-    ignores an [[exclude]] that changes none of the file's rows or findings.
+    ignores an [[exclude]] that changes none of the file's rows or findings. `lab_spellings` tell
+    which [[exclude]] could, and are None for a file that was not read whole.
     """
 
     name: str
@@ -61,6 +63,7 @@ class RawFile:
     census: list[list[Any]]
     has_findings: bool
     columns: list[dict[str, Any]] = field(default_factory=list)
+    lab_spellings: list[str] | None = None
 
 
 class RawLayer:
@@ -131,12 +134,11 @@ class _Reader:
             self._folders[export.path.parent].append(export)
         settings = study.settings.model_dump(mode="json", include={"matrices", "unknown_analytes"})
         self._common = fingerprint(code_fingerprint(), study.catalogue.fingerprint, settings)
-        self._exclusions = study.settings.model_dump(mode="json", include={"exclude"})
         self._referenced = study.referenced_files
 
     def is_current(self, raw: RawFile | None, export: Export) -> bool:
         """Whether reading the export now would give what is stored."""
-        if raw is None or raw.key != self._key(export):
+        if raw is None or raw.key != self._key(export, raw.lab_spellings):
             return False
         return raw.neighbours is None or raw.neighbours == self._surroundings(export)
 
@@ -157,9 +159,11 @@ class _Reader:
         frames = {kind: pl.concat(pieces) for kind, pieces in parsed.rows.items()}
         filled = {kind: _filled_columns(rows) for kind, rows in frames.items()}
         found = gather(parsed.findings)
+        is_whole = all("kind" in record for record in parsed.records)
+        labs = sorted(parsed.lab_spellings) if is_whole else None
         raw = RawFile(
             export.name,
-            self._key(export),
+            self._key(export, labs),
             fingerprint(self._way_to_read(export), [_hash(f) for f in (*filled.values(), found)]),
             self._surroundings(export) if parsed.used_neighbours else None,
             parsed.records,
@@ -168,13 +172,15 @@ class _Reader:
             [line for kind, rows in frames.items() for line in take_census(kind, rows)],
             has_findings=found.height > 0,
             columns=parsed.columns,
+            lab_spellings=labs,
         )
         summary = pl.DataFrame({"source_file": [raw.name], "summary": [json.dumps(vars(raw))]})
         rows = {f"raw_{kind}": rows for kind, rows in filled.items()}
         return raw, {**rows, _FILES: summary, _FINDINGS: found}
 
-    def _key(self, export: Export) -> str:
-        return fingerprint(self._way_to_read(export), self._exclusions)
+    def _key(self, export: Export, labs: Sequence[str] | None) -> str:
+        rules = [r for r in self._study.settings.exclude if may_apply(r, export.name, labs)]
+        return fingerprint(self._way_to_read(export), [exclusion_key(rule) for rule in rules])
 
     def _way_to_read(self, export: Export) -> str:
         """A hash of the file, and of the code and settings that read it, but for [[exclude]]."""
