@@ -74,7 +74,7 @@ def stage_assets(
                 if stale:
                     studies.warn_of_stale(table.name, stale)
                 if is_picked:
-                    yield _materialisation(table, warehouse, stale, computed=computed)
+                    yield _materialisation(table, warehouse, studies, stale, computed=computed)
                 yield from _check_results(table, checks, warehouse, studies, stale)
             if stage == "validation":
                 found = warehouse.findings(*INPUT_TABLES)
@@ -97,9 +97,10 @@ def _asset_spec(step: Step) -> dg.AssetSpec:
 
 
 def _materialisation(
-    table: Table, warehouse: Warehouse, stale: Stale | None, *, computed: bool
+    table: Table, warehouse: Warehouse, studies: Studies, stale: Stale | None, *, computed: bool
 ) -> dg.MaterializeResult[None]:
     stored = warehouse.require(table)
+    first = warehouse.head(table, _PREVIEW_ROWS) if studies.overview else None
     return dg.MaterializeResult(
         asset_key=table.name,
         data_version=dg.DataVersion(stored.fingerprint),
@@ -107,7 +108,7 @@ def _materialisation(
             **stale_metadata(table.name, stale),
             "dagster/row_count": stored.n_rows,
             "recomputed": computed,
-            "preview": frame_metadata(warehouse.head(table, _PREVIEW_ROWS)),
+            **({} if first is None else {"preview": frame_metadata(first)}),
         },
     )
 

@@ -51,7 +51,7 @@ class Studies(dg.ConfigurableResource["Studies"]):
     )
     processes: bool = Field(default=True, description="Make the report in worker processes")
     notify: bool = Field(default=False, description="Report to [notify], as unattended runs do")
-    overview: bool = Field(default=True, description="Show on `Release` what moved")
+    overview: bool = Field(default=True, description="Show previews, and what moved")
 
     _context: dg.InitResourceContext = PrivateAttr()
     _cleanup: ExitStack = PrivateAttr(default_factory=ExitStack)

@@ -34,13 +34,15 @@ def run_study(
     """Materialises the selected assets, or all. Raises `StudyError` if the study is at fault.
 
     A name that starts with `+` also selects whatever is stale above that asset. With `notify` the
-    run reports as an unattended one does.
+    run reports as an unattended one does. Without `overview` it leaves out what only the UI would
+    show: the assets' checks and previews. pandera validates every table either way.
 
     With `processes` the report is made in worker processes. Each of those imports the calling
     script again, which must then keep its work under `if __name__ == "__main__":`.
     """
     definitions = build_definitions(
         [Path(folder)],
+        selection=None if overview else dg.AssetSelection.all().without_checks(),
         skip_bad_rows=skip_bad_rows,
         report=report,
         workers=workers,
@@ -66,6 +68,7 @@ def run_trial(trial: Study, tables: Sequence[Table], *, skip_bad_rows: bool) -> 
         trials=dict.fromkeys(partition_keys([trial.root]), trial),
         skip_bad_rows=skip_bad_rows,
         report=False,
+        overview=False,
     )
     _execute(definitions, trial.root, None, {RECOMPUTE_TAG: ""})
 
