@@ -200,9 +200,9 @@ def load_catalogue(method: str | None, root: Path = Path()) -> Catalogue:
     if "\0" in method or not path.is_file():
         raise StudyError(
             f"`method` is {method!r}, which is neither a built-in method "
-            f"({', '.join(built_in_methods())}) nor a file. Name one of those, or give the path of "
-            "your own catalogue (a CSV file with an `analyte` column) or method (a folder with a "
-            f"{METHOD_FILE}) from the study folder."
+            f"({', '.join(built_in_methods())}) nor a file. Name a built-in method, or give the "
+            "path of your own catalogue (a CSV file with an `analyte` column) or your own method "
+            f"(a folder with a {METHOD_FILE}). The path starts from the study folder."
         )
     return Catalogue(*read_catalogue_file(path), path=path)
 

@@ -26,6 +26,11 @@ _ROLES = {role.lower(): role for role in ROLES}
 _NO_CAS = ("-", "--", "na", "n/a", "none")
 _DATE = re.compile(r"\d{1,4}([/.])\d{1,2}\1\d{1,4}|\d{1,4}-\d\d-\d{2,4}( .*)?")
 
+_TOO_MANY_CELLS = (
+    "there are more cells than headings. If a cell holds a comma or a semicolon, as 1,2-DCA does, "
+    "put it in double quotes."
+)
+
 _Row = dict[str, str]
 
 
@@ -41,7 +46,7 @@ def read_catalogue_file(path: Path) -> tuple[pl.DataFrame, dict[str, str]]:
         problems = list(_problems(row, analytes))
         for name in filter(None, (row["analyte"], *_listed(row["synonyms"]))):
             if (first := owners.setdefault(name, number)) != number:
-                problems.append(f"{name!r} is in row {first} too. Give a name to one compound.")
+                problems.append(f"{name!r} is in row {first} too. Keep it in only one row.")
         faults += [f"{path}, row {number}: {problem}" for problem in problems]
     if faults:
         raise StudyError("\n".join(faults))
@@ -70,10 +75,7 @@ def read_lines(path: Path, needed: Sequence[str], optional: Sequence[str]) -> di
     rows = {}
     for number, cells in enumerate(table[header + 1 :], header + 2):
         if any(cells[len(columns) :]):
-            raise StudyError(
-                f"{path}, line {number}: more cells than the header has. "
-                "Put quotes round a cell that holds the separator."
-            )
+            raise StudyError(f"{path}, line {number}: {_TOO_MANY_CELLS}")
         if any(cells):
             rows[number] = dict.fromkeys(known, "") | dict(zip(columns, cells, strict=False))
     return rows
@@ -86,9 +88,13 @@ def read_synonyms(path: Path, analytes: set[str], known: dict[str, str]) -> dict
         name, analyte = row["synonym"], row["analyte"]
         owner = name if name in analytes else synonyms.setdefault(name, analyte)
         if analyte not in analytes:
-            faults.append(f"line {number}: {analyte!r} is not in analytes.csv. Spell it as there.")
+            faults.append(
+                f"line {number}: {analyte!r} is not in analytes.csv. Spell it as that file does."
+            )
         elif owner != analyte:
-            faults.append(f"line {number}: {name!r} means {owner} too. Give it to one compound.")
+            faults.append(
+                f"line {number}: {name!r} already means {owner}. Keep it for only one compound."
+            )
     if faults:
         raise StudyError("\n".join(f"{path}, {fault}" for fault in faults))
     return synonyms
@@ -107,12 +113,18 @@ def _problems(row: _Row, analytes: set[str]) -> Iterator[str]:
     for column in ("cas", "anion_cas"):
         cas = names.cas_number(row[column])
         if _DATE.fullmatch(row[column]):
-            yield f"`{column}` is {row[column]!r}, a date. Format the column as text and retype it."
+            yield (
+                f"`{column}` is {row[column]!r}, a date. Format the column as text, and type the "
+                "number again."
+            )
         elif cas and "-" in row[column] and not names.has_valid_check_digit(cas):
-            yield f"`{column}` is {row[column]!r}, which fails its check digit. Correct it."
+            yield f"`{column}` is {row[column]!r}, whose check digit is wrong. Correct it."
     for reference in _listed(row["quantification_reference"]):
         if reference not in analytes:
-            yield f"`quantification_reference` {reference!r} is no row's `analyte`. Add its row."
+            yield (
+                f"`quantification_reference` {reference!r} is not in the column `analyte`. "
+                "Correct its spelling, or add a row for it."
+            )
 
 
 def _rows(path: Path) -> Iterator[tuple[int, _Row]]:
@@ -121,10 +133,7 @@ def _rows(path: Path) -> Iterator[tuple[int, _Row]]:
     columns = _columns(path, table[header])
     for number, cells in enumerate(table[header + 1 :], header + 2):
         if any(cells[len(columns) :]):
-            raise StudyError(
-                f"{path}, row {number}: more cells than the header has. "
-                "Put quotes round a cell that holds the separator."
-            )
+            raise StudyError(f"{path}, row {number}: {_TOO_MANY_CELLS}")
         row = dict.fromkeys(_HEADINGS.values(), "")
         row |= {column: cell for column, cell in zip(columns, cells, strict=False) if column}
         if any(row.values()):
@@ -147,8 +156,8 @@ def _table(path: Path) -> tuple[list[list[str]], int]:
                 break
     if not readings:
         raise StudyError(
-            f"{path} is not a table with an `analyte` column. Give it that header, close any "
-            "open quote, and save it as CSV."
+            f"{path} is not a table with an `analyte` column. Check that it has that heading and "
+            "no open quote, and that it is saved as CSV."
         )
     return max(readings, key=lambda reading: len(reading[0][reading[1]]))
 
@@ -159,7 +168,7 @@ def text_of(path: Path) -> str:
     except OSError as error:
         raise StudyError(f"{path} cannot be opened: {error.strerror}.") from error
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise StudyError(f"{path} is a workbook. Save it as CSV, and name that file as `method`.")
+        raise StudyError(f"{path} is a workbook. Save it as CSV, and use that file instead.")
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
         try:
@@ -183,6 +192,6 @@ def _columns(path: Path, header: list[str]) -> list[str | None]:
         if not column and (near := difflib.get_close_matches(_heading(cell), missing, 1, 0.85)):
             raise StudyError(
                 f"{path}: the column {cell!r} looks like `{_HEADINGS[near[0]]}`. "
-                "Spell it so, or give it a clearly different name."
+                "Correct its spelling, or give it a clearly different name."
             )
     return columns

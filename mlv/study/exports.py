@@ -96,7 +96,10 @@ def _walk(folder: Path, above: frozenset[str]) -> Iterator[Path]:
         with os.scandir(folder) as listing:
             entries = sorted(listing, key=lambda entry: entry.name)
     except OSError as error:
-        raise StudyError(f"{folder} cannot be listed: {error.strerror}.") from error
+        raise StudyError(
+            f"The files in {folder} cannot be listed: {error.strerror}. Check that you may open "
+            "that folder."
+        ) from error
     for entry in entries:
         if is_passed_over(entry.name):
             continue

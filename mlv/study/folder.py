@@ -27,7 +27,10 @@ class Study:
     def open(cls, folder: Path | str) -> Self:
         root = require_text(Path(folder).resolve())
         if not (root / SETTINGS_FILE).is_file():
-            raise StudyError(f"{folder} has no {SETTINGS_FILE}. `mlv init` starts a study.")
+            raise StudyError(
+                f"{folder} has no {SETTINGS_FILE}. Name a study's folder, or start a new study "
+                "with `mlv init`."
+            )
         return cls(root, load_settings(root / SETTINGS_FILE))
 
     @property

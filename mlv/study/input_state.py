@@ -68,7 +68,10 @@ def wait_until_quiet(study: Study, notify: Callable[[str], None]) -> InputState:
         if remaining <= 0:
             break
         if time.monotonic() > deadline:
-            raise StudyError(f"The files of {study.root} never stop changing. Nothing was run.")
+            raise StudyError(
+                f"The files of {study.root} kept changing for {_LONGEST_WAIT_SECONDS // 3600} "
+                "hours. Nothing was run. Run the study again when nothing is writing to them."
+            )
         notify(f"A file has only just changed. Waiting {remaining:.0f} s for copying to end.")
         time.sleep(remaining)
         earlier, state = state, input_state(study)

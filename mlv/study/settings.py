@@ -28,10 +28,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise StudyError(f"{path} cannot be opened: {error.strerror}.") from error
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
-        raise StudyError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.") from error
+        raise StudyError(
+            f"{path}, line {line}: the text is not UTF-8. Save the file with the encoding UTF-8."
+        ) from error
     except tomllib.TOMLDecodeError as error:
         raise StudyError(
-            f"{path} is not valid TOML: {error}. Text needs quotes, and a path takes / not \\."
+            f"{path} is not valid TOML, the format of settings: {error}. Check that text is in "
+            "quotes, that no key is given twice, and that paths use / instead of \\."
         ) from error
 
 
@@ -52,8 +55,8 @@ def _describe(fault: ErrorDetails) -> str:
         nearest = difflib.get_close_matches(str(location[-1]).lower(), known, n=1, cutoff=0)
         hint = f" The nearest known key is `{nearest[0]}`." if nearest else ""
         if len(location) > 1 and location[-1] in Settings.model_fields:
-            hint += " A key of the whole study goes above the first [section]."
-        return f"unknown key {where}.{hint}"
+            hint += " If it is meant for the whole study, move it above the first [section]."
+        return f"there is an unknown key {where}.{hint}"
     if fault["type"] == "missing":
         return f"{where} is required. Add it."
     if fault["type"] == "value_error":

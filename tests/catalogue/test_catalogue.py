@@ -186,7 +186,7 @@ def test_the_fingerprint_follows_content_and_not_form(tmp_path):
         ("analyte,compound\nA,B\n", "two columns"),
         ("analyte,role\nA,\n\nB,standard\n", "row 4: `role` is 'standard'"),
         ("analyte,role\n,EIS\n", "row 2: `analyte` is empty"),
-        ("analyte,role\n1,2-DCA,target\n", "row 2: more cells"),
+        ("analyte,role\n1,2-DCA,target\n", "row 2: there are more cells"),
         ("analyte\nA\nA\n", "row 3: 'A' is in row 2"),
         ("analyte,synonyms\nA,X\nB,X\n", "row 3: 'X' is in row 2"),
         ("analyte,cas\nA,9/7/7440\n", "row 2: `cas` is '9/7/7440', a date"),
