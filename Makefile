@@ -52,6 +52,7 @@ lint: $(CLUSTER)
 docs: $(INSTALLED)
 	$(BIN)/python -m schemas.reference docs/reference
 	$(BIN)/python -m mlv.rules.reference docs/reference
+	$(BIN)/python -m pipelines.reference docs/reference
 
 # Any warning fails the build: a broken link, a missing heading, a page that is not in _toc.yml.
 site: $(INSTALLED)

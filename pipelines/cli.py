@@ -30,16 +30,25 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, help="Show the version of mlv and exit."
+        ),
     ] = False,
 ) -> None:
-    """Turns laboratories' exports into detection limits, precision figures and QC limits."""
+    """mlv turns laboratories' files of results into detection limits, precision figures and quality
+    control limits.
+
+    To try it, run `mlv example demo` and then `mlv run demo`. To read about a command, add --help
+    to it, as in `mlv run --help`.
+    """
 
 
 for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name.removesuffix("_"))(
-        importlib.import_module(f"{commands.__name__}.{_module.name}").command
-    )
+    _command = importlib.import_module(f"{commands.__name__}.{_module.name}").command
+    # Left to itself, the list of commands cuts a summary off at the edge of the terminal.
+    _summary = (_command.__doc__ or "").partition("\n")[0]
+    app.command(_module.name.removesuffix("_"), short_help=_summary)(_command)
 
 
 def launch() -> None:

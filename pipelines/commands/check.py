@@ -8,32 +8,63 @@ import typer
 
 def command(
     path: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The lab's QC: a study, a folder or one file.")
+        Path,
+        typer.Argument(
+            metavar="DIR",
+            help="The data to judge, as a study folder, a folder of files or one file.",
+        ),
     ],
     against: Annotated[
         str,
         typer.Option(
             metavar="STUDY_OR_METHOD",
-            help="A study (its newest release), a release's folder, a method's folder, or "
-            "epa-1633, epa-537.1, epa-8327 or epa-624.1.",
+            help="Take the limits from here. Name a built-in method (epa-1633, epa-537.1, epa-8327 "
+            "or epa-624.1), the folder of your own method, the folder of one release, or a "
+            "study, whose newest release is then used.",
         ),
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="Where the results go. Default: DIR/out/check."),
+        typer.Option(
+            metavar="FOLDER",
+            help="Write the results to this folder. By default they go to out/check, in the study "
+            "or folder that holds the data.",
+        ),
     ] = None,
     every: Annotated[
-        bool, typer.Option("--all", help="List every result, however many there are.")
+        bool,
+        typer.Option(
+            "--all",
+            help="List every verdict. By default a check with over 100 verdicts lists only its "
+            "first 100 failures.",
+        ),
     ] = False,
     retention: Annotated[
-        bool, typer.Option("--retention", help="Judge a study's retention windows too.")
+        bool,
+        typer.Option(
+            "--retention",
+            help="Also judge retention times by a study's windows, which hold only under that "
+            "study's chromatographic conditions. A method's own rules on retention do not "
+            "need this option.",
+        ),
     ] = False,
     strict: Annotated[
         bool,
-        typer.Option("--strict", help="Exit with 1 if anything is missing or not judged."),
+        typer.Option(
+            "--strict",
+            help="Also exit with status 1 if a batch is incomplete or any result is not judged.",
+        ),
     ] = False,
 ) -> None:
-    """Judge a lab's batches by a method's rules, or its QC by a study's final windows."""
+    """Judge a laboratory's batches by a method or a study.
+
+    A method's rules apply to whole batches. A study's final acceptance windows apply to the
+    laboratory's quality control results. The verdicts are printed, and saved as tables and a web
+    page.
+
+    The exit status is 1 if a limit is broken, or if the data cannot be read or holds no quality
+    control results.
+    """
     from mlv.errors import StudyError
     from mlv.judging.check import check_batches, open_standard
     from mlv.judging.check.files import PAGE_NAME, read_submission, results_folder, write_tables

@@ -8,20 +8,36 @@ import typer
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The study folder.")],
-    old: Annotated[str, typer.Argument(metavar="V1", help="The earlier release, such as V1.")],
-    new: Annotated[str, typer.Argument(metavar="V2", help="The later one, or `latest`.")],
+    old: Annotated[
+        str,
+        typer.Argument(
+            metavar="V1", help="The earlier release, written as 1, as V1 or as its folder's name."
+        ),
+    ],
+    new: Annotated[
+        str,
+        typer.Argument(
+            metavar="V2", help="The later release, written in the same way or as `latest`."
+        ),
+    ],
     table: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Only this table's results.")
+        str | None, typer.Option(metavar="NAME", help="Show only the results in this table.")
     ] = None,
     analyte: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Only this analyte's results.")
+        str | None, typer.Option(metavar="NAME", help="Show only the results of this analyte.")
     ] = None,
     top: Annotated[
-        int, typer.Option(min=1, metavar="N", help="How many changes of each kind to list.")
+        int, typer.Option(min=1, metavar="N", help="List this many changes of each kind.")
     ] = 10,
     every_change: Annotated[bool, typer.Option("--all", help="List every change.")] = False,
 ) -> None:
-    """Show what changed between two releases, largest first, and which inputs changed."""
+    """Show what changed between two releases of a study.
+
+    The files and settings that changed come first, and are always shown in full. The results that
+    moved follow, with the largest change first.
+
+    The exit status is 0 whether or not the releases differ.
+    """
     from mlv.diff import diff_releases
     from mlv.diff.narrowing import narrowed
     from mlv.release import open_release

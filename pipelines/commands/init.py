@@ -10,9 +10,18 @@ from pipelines.terminal import say
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DIR", help="The folder for the study. It may already hold an exports folder."
+        ),
+    ],
 ) -> None:
-    """Start a study: a commented study.toml and input templates."""
+    """Start a new study.
+
+    This writes the settings file study.toml, a folder named exports for the laboratories' files,
+    and blank forms in a folder named templates. It replaces no file.
+    """
     from mlv.study.starter import init_study
 
     init_study(folder)

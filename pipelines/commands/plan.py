@@ -28,43 +28,102 @@ class Window(StrEnum):
 
 def command(
     folder: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="A pilot study that has been run.")
+        Path | None,
+        typer.Argument(
+            metavar="DIR",
+            help="A pilot study that has been run, from which the precision is taken.",
+        ),
     ] = None,
     repeatability: Annotated[
-        float | None, typer.Option(metavar="SD", help="s_r, instead of a pilot study.")
+        float | None,
+        typer.Option(
+            metavar="SD",
+            help="Assume this standard deviation within a laboratory (s_r), instead of using a "
+            "pilot study. If you give no other, the variance between laboratories is taken as "
+            "1.15 times that within.",
+        ),
     ] = None,
-    between_labs: Annotated[float | None, typer.Option(metavar="SD", help="s_L.")] = None,
+    between_labs: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SD",
+            help="Assume this standard deviation between laboratories (s_L), in the same unit.",
+        ),
+    ] = None,
     reproducibility: Annotated[
-        float | None, typer.Option(metavar="SD", help="s_R, instead of s_L.")
+        float | None,
+        typer.Option(
+            metavar="SD",
+            help="Assume this standard deviation of reproducibility (s_R), instead of giving "
+            "--between-labs.",
+        ),
     ] = None,
-    labs: Annotated[str, typer.Option(metavar="N,N", help="Numbers of labs.")] = "3,6,9,12",
-    replicates: Annotated[str, typer.Option(metavar="N,N", help="Results a lab.")] = "2,4,7",
+    labs: Annotated[
+        str, typer.Option(metavar="N,N", help="Compare these numbers of laboratories.")
+    ] = "3,6,9,12",
+    replicates: Annotated[
+        str,
+        typer.Option(metavar="N,N", help="Compare these numbers of results from each laboratory."),
+    ] = "2,4,7",
     window: Annotated[
-        Window, typer.Option(case_sensitive=False, help="Which of the protocol's windows.")
+        Window,
+        typer.Option(
+            case_sensitive=False,
+            help="Plan for this acceptance window: that of one ongoing precision and recovery "
+            "sample (opr), of the mean of four initial ones (ipr), or of one matrix spike "
+            "(ms).",
+        ),
     ] = Window.OPR,
-    release: Annotated[str, typer.Option(metavar="V1", help="The pilot's release.")] = "latest",
+    release: Annotated[
+        str, typer.Option(metavar="V1", help="Read this release of the pilot study.")
+    ] = "latest",
     analyte: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Only this analyte of the pilot.")
+        str | None, typer.Option(metavar="NAME", help="Use only this analyte of the pilot study.")
     ] = None,
     test: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The pilot's REPLICATE, IPR, OPR or LLOPR.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Use the pilot study's results of this sample type. The default is the first of "
+            "`REPLICATE`, `IPR`, `OPR` and `LLOPR` that has replicates.",
+        ),
     ] = None,
     material: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Only this material or matrix of the pilot.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Use only this material of the pilot study or, for recoveries, this matrix.",
+        ),
     ] = None,
     studies: Annotated[
-        int, typer.Option(min=100, metavar="N", help="Simulated studies for each design.")
+        int, typer.Option(min=100, metavar="N", help="Simulate this many studies for each design.")
     ] = 10_000,
     seed: Annotated[
-        int, typer.Option(min=0, metavar="N", help="The same seed gives the same answer.")
+        int,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Start the random draws from this number. The same number gives the same answer.",
+        ),
     ] = 1633,
     figure: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A .svg or .png file. Default: a new plan.svg."),
+        typer.Option(
+            metavar="FILE",
+            help="Save the figure in this .svg or .png file. The default is plan.svg, with a "
+            "number added if that file exists.",
+        ),
     ] = None,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also save the table.")] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also save the table in this CSV file.")
+    ] = None,
 ) -> None:
-    """Show what a number of labs and replicates would buy, before a study is run."""
+    """Compare numbers of laboratories and replicates for a study.
+
+    For each design, this shows how well the study would estimate the method's precision, and how
+    wide and reliable its acceptance window would be. Give either a pilot study or the standard
+    deviations that you expect.
+    """
     from mlv.planning.assumptions import from_pilot, stated
     from mlv.planning.designs import plan_study
     from mlv.release import open_release
@@ -124,11 +183,13 @@ def _show(plan: pl.DataFrame, precision: Precision, window: str) -> None:
     show_table(
         list(cells), ([cell.format(**row) for cell in cells.values()] for row in plan.to_dicts())
     )
-    say("\n95% of studies stay within the error: by ISO 5725-2, and in brackets by simulation.")
+    say("\ns_r, s_L and s_R are the standard deviations within labs, between labs, and of both.")
+    say("95% of studies stay within the error that ISO 5725-2 gives, or (in brackets) simulation.")
     say(
-        f"The window is the median one. The true SDs would give ±{plan['ideal_half_width'][0]:.3g}"
-        f"{unit}, which covers 95% of later labs' values."
+        "The window is the median one. The true standard deviations would give "
+        f"±{plan['ideal_half_width'][0]:.3g}{unit}, which covers 95% of later labs' values."
     )
+    say("Coverage is the share that the window covers on average, and that 9 in 10 studies reach.")
 
 
 def _unused_name() -> Path:

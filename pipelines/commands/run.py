@@ -17,15 +17,22 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="ASSET",
-            help="Recompute this asset alone. +ASSET first refreshes what is stale above it. "
-            "May be repeated.",
+            help="Compute only this table or set of figures again, from the stored tables that it "
+            "depends on. Write +ASSET to bring those tables up to date first. You may repeat "
+            "this option.",
         ),
     ] = None,
     no_report: Annotated[
-        bool, typer.Option("--no-report", help="Publish the tables without figures and report.")
+        bool,
+        typer.Option("--no-report", help="Publish the tables without the figures and the report."),
     ] = False,
     skip_bad_rows: Annotated[
-        bool, typer.Option("--skip-bad-rows", help="Publish without the unreadable rows.")
+        bool,
+        typer.Option(
+            "--skip-bad-rows",
+            help="Publish even if some rows cannot be read. They are left out and listed as "
+            "findings. A file that cannot be read at all still stops the run.",
+        ),
     ] = False,
     workers: Annotated[
         int | None,
@@ -33,19 +40,28 @@ def command(
             min=1,
             max=32,
             metavar="N",
-            help="How many jobs run at once. By default one for each core, up to four.",
+            help="Do this many jobs at once. Fewer need less memory. The default is one for each "
+            "processor core, up to four.",
         ),
     ] = None,
     notify: Annotated[
         bool | None,
         typer.Option(
             "--notify/--no-notify",
-            help="Report to the study's [notify]. By default, a whole run with no terminal does.",
+            help="Send, or do not send, the messages that the `[notify]` section of study.toml "
+            "asks for. By default they are sent only when a whole run has no terminal, as "
+            "when a scheduler starts it.",
             show_default=False,
         ),
     ] = None,
 ) -> None:
-    """Compute a study's tables and publish a release."""
+    """Compute a study's tables and publish a release.
+
+    The release is a new numbered folder under out, and out/latest always holds the newest one. If
+    nothing has changed since the last run, no new release is made.
+
+    The exit status is 1 if the data or the settings are at fault. Nothing is then published.
+    """
     from mlv.study import Study
 
     if notify is None:

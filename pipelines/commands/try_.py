@@ -12,7 +12,9 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUE,...",
-            help="Leave out the rows that match, as in lab=3,analyte=PFOA. May be repeated.",
+            help="Leave out the rows that match every key, as in `lab=3,analyte=PFOA`. Repeat a "
+            "key to list several values, as in `lab=2,lab=3`, and give your reason with "
+            "`reason=...`. You may repeat this option.",
         ),
     ] = None,
     values: Annotated[
@@ -20,15 +22,21 @@ def command(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Change a key of study.toml, as in basis=percentile. May be repeated.",
+            help="Replace a setting of study.toml, as in `basis=percentile` or, for a key in a "
+            "section, `units.aqueous=ug/L`. The value is read as it would be in that file, or "
+            "else as text. You may repeat this option.",
         ),
     ] = None,
     top: Annotated[
-        int, typer.Option(min=1, metavar="N", help="How many changes of each kind to list.")
+        int, typer.Option(min=1, metavar="N", help="List this many changes of each kind.")
     ] = 10,
     every_change: Annotated[bool, typer.Option("--all", help="List every change.")] = False,
 ) -> None:
-    """Show what an exclusion or another setting would move, without changing anything."""
+    """Show what an exclusion or another setting would change.
+
+    The study is computed with the change and compared with its newest release. Nothing is
+    published, and nothing in the study folder is altered.
+    """
     from mlv.study import SETTINGS_FILE
     from mlv.study.settings import read_toml
     from mlv.study.trial import Changes

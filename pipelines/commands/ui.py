@@ -11,21 +11,35 @@ from pipelines.terminal import say, show_table
 
 def command(
     folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="Studies, or folders of studies.")
+        list[Path],
+        typer.Argument(
+            metavar="DIR", help="One or more study folders, or folders that hold studies."
+        ),
     ],
     port: Annotated[
         int | None,
-        typer.Option(min=0, max=65535, help="The default is 3000, or any if that is taken."),
+        typer.Option(
+            min=0,
+            max=65535,
+            metavar="N",
+            help="Serve the pages on this port. The default is 3000, or any free port if that one "
+            "is taken.",
+        ),
     ] = None,
     home: Annotated[
         Path | None,
         typer.Option(
             metavar="DIR",
-            help="Where to keep history. The default is .mlv-ui in the first DIR.",
+            help="Keep the history of runs here. The default is .mlv-ui in the first DIR.",
         ),
     ] = None,
 ) -> None:
-    """Serve the Dagster UI on this machine, with each study's schedule and sensor."""
+    """Show studies in a web browser, and run them automatically.
+
+    This serves the user interface of Dagster, the program that carries out mlv's runs, to this
+    machine only. Until you press Ctrl-C, it also runs each study on its schedule and when its files
+    change, as the study's settings ask.
+    """
     from filelock import FileLock, Timeout
 
     from pipelines.instance import SETTINGS, make_home, plain_home, write_home

@@ -10,17 +10,36 @@ from mlv.errors import StudyError
 
 def command(
     path: Annotated[
-        Path, typer.Argument(metavar="DIR_OR_FILE", help="A study, a folder of exports or a file.")
+        Path,
+        typer.Argument(
+            metavar="DIR_OR_FILE",
+            help="A study folder, a folder of laboratories' files, or one file.",
+        ),
     ],
     method: Annotated[
         str | None,
-        typer.Option(help="Check names against a built-in method, or your own file or folder."),
+        typer.Option(
+            metavar="METHOD",
+            help="Check the compounds' names against this method. Name a built-in method, such as "
+            "epa-1633, or your own catalogue file or method folder.",
+        ),
     ] = None,
     every: Annotated[
-        bool, typer.Option("--all", help="List every warning, and not the first few of each kind.")
+        bool,
+        typer.Option(
+            "--all",
+            help="List every column and every warning. By default only the first few warnings of "
+            "each kind are listed.",
+        ),
     ] = False,
 ) -> None:
-    """Read and check input, without computing or writing anything."""
+    """Check that the laboratories' files can be read.
+
+    This shows how each file was read, and each problem with its remedy. It computes no statistics
+    and writes nothing.
+
+    The exit status is 1 if there is an error that would stop a run, or if there is no data.
+    """
     from mlv.reading.standalone import read_input, settings_for
     from pipelines.input_report import show_input
     from pipelines.terminal import say

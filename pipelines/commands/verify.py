@@ -14,10 +14,22 @@ def command(
         Path, typer.Argument(metavar="DIR", help="The study folder, or one release's folder.")
     ],
     mirror: Annotated[
-        bool, typer.Option("--mirror", help="Check the copies in the study's [mirror] instead.")
+        bool,
+        typer.Option(
+            "--mirror",
+            help="Check the copies in the place that the `[mirror]` section of study.toml names, "
+            "instead of the releases under out.",
+        ),
     ] = False,
 ) -> None:
-    """Check each release against its manifest."""
+    """Check that no file of a release has been changed.
+
+    Each file is compared with the checksum that the release's manifest recorded when it was
+    published.
+
+    The exit status is 1 if a file is altered, missing, added or unreadable, or if out/latest is not
+    the newest release.
+    """
     from mlv.release.store import LATEST, list_releases, open_release
     from mlv.release.verify import is_release_folder, verify_releases
 

@@ -50,7 +50,7 @@ def test_many_matches_are_cut_short_with_the_way_to_narrow(mlv, release):
     [
         (("explain", "MDL_results", "PFOA", "--release", "V9"), 1, "no release V9"),
         (("explain", "MDL_results", "PFOA", "--where", "matrix"), 2, "not COLUMN=VALUE"),
-        (("explain", "Summary", "PFOA", "--test", "MDL"), 0, "PFOA narrows nothing"),
+        (("explain", "Summary", "PFOA", "--test", "MDL"), 0, "the name PFOA is not used"),
         (("diff", "V1", "V7"), 1, "no release V7"),
         (("diff", "V1", "V1", "--analyte", "PFOAA"), 1, "Did you mean PFOA"),
         (("diff", "1", "latest"), 0, "No value, limit or verdict"),
