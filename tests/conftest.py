@@ -26,11 +26,11 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of real lab files beside the checkout. They may not be redistributed."""
+    """The folder of test inputs beside the checkout. Its real lab files may not be passed on."""
     folder = Path(__file__).parents[2] / "shared"
     if not (folder / "real").is_dir():
         stop = pytest.fail if os.environ.get("MLV_REQUIRE_SHARED") else pytest.skip
-        stop("needs the real laboratory files in ../shared")
+        stop("needs ../shared, whose laboratory files and test studies are not in this repository")
     return folder
 
 

@@ -1,5 +1,6 @@
 """Small inline frames for unit tests."""
 
+import numpy as np
 import polars as pl
 
 from mlv.stats.row_recovery import add_recoveries
@@ -19,6 +20,12 @@ def rows(sample_type, values, column="result", **shared):
         }
         for value in values
     ]
+
+
+def with_moments(n, mean, sd):
+    """Evenly spaced values that have exactly this mean and SD."""
+    steps = np.arange(n)
+    return (mean + sd * (steps - steps.mean()) / steps.std(ddof=1)).tolist()
 
 
 def measurements(*groups, settings=DEFAULT_SETTINGS):

@@ -1,4 +1,4 @@
-"""Small trials as frames, and the published figures."""
+"""Small trials as frames."""
 
 import polars as pl
 
@@ -50,18 +50,3 @@ def trial_tables(rows, **keys):
         "accuracy": accuracy_profile(rows, chosen),
         "uncertainty": uncertainty_results(rows, chosen),
     }
-
-
-def data(shared, file):
-    return pl.read_csv(shared / "real" / "collaborative" / file, infer_schema_length=None)
-
-
-def assert_published(shared, file, found, tolerances=None):
-    """Each of a file's published values must be found, to its printed digits or a tolerance."""
-    published = pl.read_csv(shared / "real/collaborative/published.csv", infer_schema=False)
-    rows = published.filter(file=file).select("quantity", "published").rows()
-    assert rows
-    for quantity, printed in rows:
-        last_digit = 10.0 ** -len(printed.partition(".")[2])
-        allowed = (tolerances or {}).get(quantity, 0.5001 * last_digit)
-        assert abs(found[quantity] - float(printed)) <= allowed, (quantity, found[quantity])

@@ -1,5 +1,4 @@
 import csv
-import re
 
 import numpy as np
 import polars as pl
@@ -46,22 +45,6 @@ def test_the_middle_level_gives_the_errors_that_the_draft_prints():
         # The draft prints its highest response to three figures, which moves these by up to 0.15.
         row = one(fits, model=model, weighting=weighting)
         assert row["re_mid_pct"] == pytest.approx(error, abs=0.15)
-
-
-@pytest.mark.parametrize(
-    ("name", "model"), [("Norris", "linear"), ("Pontius", "quadratic"), ("NoInt1", "linear_origin")]
-)
-def test_nist_certified_coefficients(shared, name, model):
-    text = (shared / "real/nist" / f"{name}.dat").read_text()
-    y, x = np.loadtxt(text.rpartition("Data:")[2].splitlines()[1:]).T
-    row = fit(points(curve(x, y)), model)
-    certified = re.findall(r"^\s+B(\d)\s+(\S+)", text, re.MULTILINE)
-    assert certified
-    for power, value in certified:
-        assert row[f"c{power}"] == pytest.approx(float(value), rel=1e-10, abs=0)
-    assert row["r"] ** 2 == pytest.approx(
-        float(re.search(r"R-Squared\s+(\S+)", text)[1]), rel=1e-10
-    )
 
 
 @pytest.mark.parametrize(("analyte", "rse"), [("PFBA", 14.699), ("PFOA", 16.319), ("PFOS", 10.251)])

@@ -34,6 +34,7 @@ from tests.judging.batches import (
     small_batch,
 )
 from tests.judging.builders import curve, limits, one, points, study
+from tests.published.tables import method_8327_study
 from tests.releases import computed
 from tests.windows.studies import recoveries
 
@@ -319,8 +320,8 @@ def test_the_docs_list_each_methods_requirements():
 
 
 @pytest.mark.slow
-def test_epas_validation_data_against_method_8327(shared):
-    folder, standard = shared / "real/rebuilt/sw846-8327", open_standard("epa-8327")
+def test_epas_validation_data_against_method_8327(tmp_path):
+    folder, standard = method_8327_study(tmp_path), open_standard("epa-8327")
     settings = standard.settings_for(settings_for(folder))
     read = read_input(folder, settings)
     assert set(read.measurements["analyte"]) == set(standard.catalogue.order)

@@ -10,15 +10,15 @@ from mlv.planning.assumptions import from_pilot, stated
 from mlv.planning.designs import plan_study, repeatability_error, reproducibility_error
 from mlv.screening.precision import replicates_by_lab
 from schemas.recovery import RECOVERY_LAB_RESULTS
-from tests.collaborative.trials import assert_published, material, settings
+from tests.collaborative.trials import material, settings
+from tests.published.tables import each_as_printed
 from tests.releases import release_of
 
 
-def test_isos_table_of_errors(shared):
-    designs = ((5, 2, 1), (10, 3, 2), (40, 4, 5))
-    found = {f"A_R({p} {n} {g})": reproducibility_error(p, n, g) for p, n, g in designs}
-    found |= {f"A_r({p} {n})": repeatability_error(p, n) for p, n, _ in designs}
-    assert_published(shared, "(ISO 5725-2 Table A.1)", found)
+def test_isos_table_of_errors():
+    of_s_big_r = [reproducibility_error(*design) for design in ((5, 2, 1), (10, 3, 2), (40, 4, 5))]
+    assert of_s_big_r == each_as_printed("0.46 0.39 0.22")
+    assert [repeatability_error(5, 2), repeatability_error(40, 4)] == each_as_printed("0.62 0.13")
 
 
 def test_the_simulation_agrees_with_the_closed_forms():

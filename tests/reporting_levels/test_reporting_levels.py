@@ -12,7 +12,8 @@ from mlv.reporting_levels.lcmrl import lcmrl, lcmrl_results, review_lcmrl
 from mlv.reporting_levels.mrl import mrl_confirmation, review_mrl
 from mlv.reporting_levels.variance_model import fit_variance
 from schemas.reporting_levels import LCMRL_RESULTS, MRL_CONFIRMATION
-from tests.collaborative.trials import assert_published, data, material, results, settings
+from tests.collaborative.trials import material, results, settings
+from tests.published import tables
 
 SEVEN = [1.7, 1.8, 1.9, 2.0, 2.1, 2.2, 2.3]
 SPIKES = np.repeat([0, 0.5, 1, 2, 4, 8, 16, 32.0], 4)
@@ -26,10 +27,9 @@ def simulated(seed=1, noise=0.25, spikes=SPIKES):
     return np.abs(np.random.default_rng(seed).normal(spikes, np.hypot(noise, 0.04 * spikes)))
 
 
-def test_the_half_range_of_seven_results(shared):
+def test_the_half_range_of_seven_results():
     (row,) = mrl_confirmation(fortified(SEVEN)).to_dicts()
-    found = {"t(0.995, 6) sqrt(1 + 1/7)": row["multiplier"]}
-    assert_published(shared, "(Method 537.1 9.2.6)", found)
+    assert row["multiplier"] == tables.as_printed("3.963")
     assert row["upper_pct"] == pytest.approx(50 * (2 + 3.963 * (0.28 / 6) ** 0.5), abs=0.01)
 
 
@@ -62,15 +62,14 @@ def test_a_failure_is_settled_by_a_pass_at_a_higher_level():
     assert review_mrl(table).is_empty()
 
 
-def test_the_lcmrls_of_epas_test_file(shared):
-    table = lcmrl_results(results(data(shared, "lcmrl_epa.csv"), sample_type="LCMRL"))
-    calculator = data(shared, "lcmrl_epa_calculator.csv")
+def test_the_lcmrls_of_epas_test_file():
+    rows = tables.one_a_row(tables.table("lcmrl"), "result")
+    table = lcmrl_results(results(rows, sample_type="LCMRL"))
     # Where there is no LCMRL, the calculator prints 0.
     found = table["lcmrl"].fill_null(0).to_list()
-    assert found == pytest.approx(calculator["lcmrl"].to_list(), rel=0.005)
-    assert table["calculator_flag"].to_list() == calculator["flag"].to_list()
-    named = {f"analyte {n} LCMRL": value for n, value in enumerate(found, start=1)}
-    assert_published(shared, "lcmrl_epa.csv", named)
+    assert found == pytest.approx([1.613678, 1.316504, 3.428936, 0, 16.33892], rel=0.005)
+    assert table["calculator_flag"].to_list() == [1, -1, 1, -2, 1]
+    assert found[1] == tables.as_printed("1.3")
 
 
 @property_settings(max_examples=5)

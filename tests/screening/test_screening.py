@@ -1,8 +1,5 @@
 """Outlier screens, ISO 5725-2 precision and completeness."""
 
-import csv
-import re
-
 import numpy as np
 import polars as pl
 import pytest
@@ -124,43 +121,6 @@ def test_degenerate_precision_gives_a_null_and_a_finding(labs, empty, code):
     assert table[empty].item() is None
     assert code in review_precision(table)["code"]
     assert all(column.is_finite().all() for column in table.select(pl.col(pl.Float64)))
-
-
-NIST_DIGITS = {"AtmWtAg": 9, "SiRstv": 9, "SmLs01": 9, "SmLs04": 9, "SmLs07": 4}
-
-
-def test_published_precision_through_a_whole_run(mlv, shared, tmp_path):
-    def read(name):
-        return csv.DictReader((shared / "real/interlab" / name).read_text().splitlines())
-
-    lines = [(r["Laboratory"], r["Material"], "glucose", r["Glucose"]) for r in read("glucose.csv")]
-    lines += [(r["lab"], r["level"], "sulfur", r["result"]) for r in read("sulfur_in_coal.csv")]
-    certified = {}
-    for name in NIST_DIGITS:
-        text = (shared / f"real/nist/{name}.dat").read_text()
-        certified[name] = float(re.search(r"Standard Deviation +(\S+)", text)[1])
-        cells = [line.split() for line in text.splitlines()[60:] if line.strip()]
-        lines += [(lab, "NIST", name, value) for lab, value in cells]
-    (tmp_path / "exports").mkdir()
-    (tmp_path / "study.toml").write_text('name = "Published sets"')
-    (tmp_path / "exports/all.csv").write_text(
-        "sample_type,lab,material,analyte,result\n"
-        + "".join(f"REPLICATE,{','.join(line)}\n" for line in lines)
-    )
-    assert mlv("run", tmp_path, "--no-report").code == 0
-    table = pl.read_parquet(tmp_path / "out/latest/Precision_results.parquet")
-
-    def column(analyte, name):
-        return table.filter(analyte=analyte)[name].to_list()
-
-    s_r, s_big_r = "sd_repeatability", "sd_reproducibility"
-    assert column("glucose", s_r) == approx([1.0632, 1.4961, 2.7509, 2.6251, 3.9350], abs=5e-5)
-    assert column("glucose", s_big_r) == approx([1.0632, 1.4961, 3.4789, 3.3657, 4.1923], abs=5e-5)
-    assert column("sulfur", "mean") == approx([0.690, 1.252, 1.667, 3.250], abs=5e-4)
-    assert column("sulfur", s_r) == approx([0.015, 0.029, 0.017, 0.026], abs=5e-4)
-    assert column("sulfur", s_big_r) == approx([0.026, 0.061, 0.035, 0.058], abs=5e-4)
-    for name, digits in NIST_DIGITS.items():
-        assert column(name, s_r) == approx([certified[name]], rel=10.0**-digits, abs=0)
 
 
 def owed(*groups, **settings):

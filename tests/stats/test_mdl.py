@@ -8,7 +8,7 @@ from scipy import stats
 from mlv.stats.blanks import method_blanks
 from mlv.stats.mdl import confidence_factor, mdl_by_lab, minimum_level, pool_mdl
 from mlv.stats.mdl_review import review_lab_mdl
-from tests.frames import measurements, rows
+from tests.frames import measurements, rows, with_moments
 
 SPIKES = [1.38, 1.39, 1.45, 1.35, 1.28, 1.35, 1.42]
 T6 = stats.t.ppf(0.99, 6)
@@ -21,11 +21,6 @@ def lab_mdl(*groups):
 def codes(*groups):
     frame = measurements(*groups)
     return set(review_lab_mdl(mdl_by_lab(frame), frame)["code"])
-
-
-def with_moments(n, mean, sd):
-    raw = list(range(n))
-    return [mean + sd * (x - statistics.mean(raw)) / statistics.stdev(raw) for x in raw]
 
 
 def test_tni_example_1():
@@ -90,6 +85,17 @@ def test_pooling_nine_equal_labs():
     pooled = pool_mdl(labs).row(0, named=True)
     assert round(pooled["pooled_mdl"] / labs["mdl"][0], 5) == 0.76286
     assert round(pooled["pooled_mdl_ida"] / labs["mdl"][0], 5) == 0.79621
+
+
+def test_the_protocols_factors_for_pooling():
+    def t_of_pool(labs):
+        groups = (rows("MDL_SPIKE", SPIKES, lab=lab) for lab in labs)
+        return pool_mdl(mdl_by_lab(measurements(*groups)))["pooled_mdl"].item() / sd
+
+    sd = statistics.stdev(SPIKES)
+    assert [round(t_of_pool(labs), 2) for labs in ("A", "ABC")] == [3.14, 2.55]
+    # Section 9.3.3.1 prints 2.41 for nine labs, but t on 54 degrees of freedom is 2.397.
+    assert round(t_of_pool("ABCDEFGHI"), 3) == 2.397
 
 
 def test_pooling_unequal_labs_is_the_pooled_sd_times_t():

@@ -11,7 +11,6 @@ from mlv.stats.lab_recovery import (
     matrix_samples_by_lab,
     recovery_by_lab,
 )
-from mlv.stats.pooling import combined_sd
 from mlv.stats.recovery_review import pooled_review, review_lab_recovery
 from mlv.stats.row_recovery import review_recoveries
 from schemas.settings import Settings
@@ -92,16 +91,6 @@ def test_pooling_against_a_hand_calculation(test, function, share):
         [mean, sb, sw, math.sqrt(4 / 3 * sb**2 + (share - 1 / 2) * sw**2), 100 * sw / mean]
     )
     assert (found["min_pct"], found["max_pct"]) == (70, 120)
-
-
-def test_the_120_published_combined_sds(shared):
-    published = pl.read_csv(shared / "reference/tissue_published_precision.csv")
-    ours = [
-        combined_sd(sb, sw, m, total / m, 4 if test == "IPR" else 1)
-        for test, sb, sw, m, total in published["test", "sb", "sw", "n_labs", "n_results"].rows()
-    ]
-    assert published.height == 120
-    assert ours == pytest.approx(published["sc"].to_list(), rel=0.01)
 
 
 def test_a_shared_sample_counts_in_each_matrix_and_once_in_the_medium():

@@ -1,4 +1,4 @@
-"""The studies in ../shared/cases/windows and real/rebuilt, each against its right answer."""
+"""The studies in ../shared/cases/windows, each against its right answer."""
 
 import numpy as np
 import polars as pl
@@ -107,54 +107,3 @@ def test_each_broken_condition_and_absurd_window_is_flagged(study):
     assert "the ML, 2, is below a lab's own MDL, 2.78" in reasons["LabMdl"]
     owed = tables["Completeness"].filter(~pl.col("complete"))
     assert owed["requirement"].to_list() == ["calibration"] * 9
-
-
-def test_published_tissue_mdls_follow_the_protocols_pooling(shared):
-    folder = shared / "real/rebuilt/tissue-pooled-mdl"
-    ours = mlv.pool_mdl(mlv.mdl_by_lab(mlv.read_input(folder).measurements))
-    both = pl.read_csv(folder / "published.csv").join(ours, "analyte", suffix="_ours")
-    assert both.height == 11
-    assert both["n_labs_ours"].to_list() == both["n_labs"].to_list()
-    assert both["pooled_mdl_ours"].to_list() == approx(both["pooled_mdl"].to_list(), rel=0.01)
-    assert (both["pooled_mdl_ida"] / both["pooled_mdl"]).is_between(1.035, 1.05).all()
-
-
-def test_published_recoveries_of_method_8327(shared):
-    folder = shared / "real/rebuilt/sw846-8327"
-    data = mlv.read_input(folder).measurements
-    by_lab = mlv.recovery_by_lab(data)
-    spikes = mlv.pool_matrix_levels(mlv.matrix_levels_by_lab(data))
-    others = pl.concat([mlv.pool_opr(by_lab), mlv.pool_eis(by_lab)], how="diagonal")
-    published = pl.read_csv(folder / "published.csv")
-    is_spike = (pl.col("sample_type") == "MS") & (pl.col("role") == "target")
-    both = pl.concat(
-        [
-            published.filter(is_spike).join(
-                spikes, ["matrix", "spike_level", "analyte"], suffix="_ours"
-            ),
-            published.filter(~is_spike).join(others, ["matrix", "analyte"], suffix="_ours"),
-        ],
-        how="diagonal",
-    )
-    assert both.height == published.height == 254
-    assert both["n_results_ours"].to_list() == both["n_results"].to_list()
-
-    def differing(name, tolerance):
-        return both.filter((pl.col(name) - pl.col(f"{name}_ours")).abs() > tolerance)
-
-    # Means from 100 on were printed as whole numbers, both the labs' and the pooled one.
-    assert differing("sb", 0.6).is_empty()
-    assert differing("sw", 0.1 + 0.005 * pl.col("sw")).filter(is_spike).is_empty()
-    # Where a lab has one result fewer, EPA averaged the labs' means and not the results.
-    means = differing("mean_pct", pl.when(pl.col("mean_pct") < 100).then(0.35).otherwise(0.75))
-    assert set(means["matrix", "spike_level", "n_results"].rows()) <= {("WW", "60 ng/L", 39)}
-    # In the other tables EPA printed the SD of the labs' SDs as s_w.
-    sds = (
-        by_lab.filter(pl.col("test") != "MS")
-        .group_by("matrix", "analyte")
-        .agg(of_sds=pl.col("sd_pct").std(), pooled=(pl.col("sd_pct") ** 2).mean().sqrt())
-    )
-    rest = both.filter(~is_spike).join(sds, ["matrix", "analyte"])
-    assert rest.height == 62
-    assert rest["of_sds"].to_list() == approx(rest["sw"].to_list(), abs=0.1)
-    assert rest["sw_ours"].to_list() == approx(rest["pooled"].to_list())

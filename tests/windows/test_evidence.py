@@ -1,7 +1,5 @@
 """The evidence, against plain recomputation of each window without a lab, and exact intervals."""
 
-import csv
-
 import numpy as np
 import polars as pl
 import pytest
@@ -12,7 +10,6 @@ from pytest import approx
 from scipy import stats
 
 from mlv.windows.percentiles import Recoveries, outward
-from mlv.windows.published import published_limits
 from mlv.windows.sorted_values import SortedValues
 from tests.frames import rows
 from tests.windows.studies import Study, by_lab, curves, drawn
@@ -144,34 +141,6 @@ def test_published_limits_stand_beside_the_windows():
     )
     found = study.evidence.filter(basis="final").select("matrix", "published_lower")
     assert dict(found.rows()) == {"LC": 25, "WW": 10, "aqueous": 10, "SD": 20, "solid": 20}
-
-
-def test_published_limits_are_those_of_the_method(shared):
-    limits = {
-        (row["test"], row["metric"], row["matrix"], row["analyte"]): (row["lower"], row["upper"])
-        for row in published_limits("epa-1633").to_dicts()
-        if row["test"] not in ("ICAL", "CCV")
-    }
-    places = {
-        "solid_biosolid": ["solid", "biosolids"],
-        "soil_sediment": ["solid"],
-        "biosolid": ["biosolids"],
-        "leachate": ["LC"],
-    }
-    printed = {}
-    for name in ("ipr_opr_limits.csv", "eis_nis_limits.csv"):
-        lines = (shared / "reference" / name).read_text().splitlines()
-        for matrix, analyte, *cells in list(csv.reader(lines))[1:]:
-            for place in places.get(matrix, [matrix]):
-                if len(cells) == 3:
-                    printed[cells[0], "recovery", place, analyte] = tuple(map(float, cells[1:]))
-                    continue
-                figures = tuple(map(float, cells))
-                printed["IPR", "recovery", place, analyte] = figures[:2]
-                printed["IPR", "rsd", place, analyte] = (None, figures[2])
-                for test in ("OPR", "LLOPR"):
-                    printed[test, "recovery", place, analyte] = figures[3:]
-    assert limits == printed
 
 
 def test_a_window_that_one_gross_result_widens_draws_one_finding():

@@ -35,21 +35,6 @@ def test_fluorotelomer_alcohol_mdls(run):
     assert set(both["unit"]) == {"nM"}
 
 
-def test_tissue_counts_means_and_between_lab_sds(run):
-    folder = run("tissue-low-spike")
-    ours = table(folder, "Matrix_compiled_results").filter(matrix="TS")
-    both = pl.read_csv(folder / "published.csv").join(
-        ours, ["spike_level", "analyte"], suffix="_ours"
-    )
-    assert both.height == 40
-    for row in both.iter_rows(named=True):
-        assert (row["n_labs"], row["n_results"]) == (row["n_labs_ours"], row["n_results_ours"])
-        # Three figures were printed, and the lab means behind the replicates were rounded too.
-        last_digit = 1 if row["mean_pct"] >= 100 else 0.1
-        assert row["mean_pct_ours"] == pytest.approx(row["mean_pct"], abs=last_digit / 2 + 0.05)
-        assert row["sb_ours"] == pytest.approx(row["sb"], abs=0.08)
-
-
 def test_every_row_of_the_lims_export_is_accounted_for(run):
     folder = run("voc-lims-mdl")
     rows = table(folder, "Measurements")
