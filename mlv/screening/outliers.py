@@ -180,9 +180,9 @@ def review_outliers(table: pl.DataFrame) -> pl.DataFrame:
                 "info",
                 "lab_flagged",
                 pl.format(
-                    "At the 1% level, Grubbs' test flags {} of this lab's means and Cochran's {} "
-                    "of its variances, in {}. Chance would give about {} in all. The results "
-                    "are kept.",
+                    "At the 1% level, Grubbs' test flags {} of this lab's means and Cochran's test "
+                    "flags {} of its variances, in {}. Chance would give about {} flags in all. "
+                    "The results are kept.",
                     "grubbs",
                     "cochran",
                     "tests",

@@ -108,14 +108,17 @@ def _severity(code: str) -> Severity:
 def review_precision(table: pl.DataFrame) -> pl.DataFrame:
     n, p = pl.col("n_results"), pl.col("n_labs")
     causes = {
-        "precision_too_few_labs": (p < 2, "under two labs have results, so there is no s_R"),
+        "precision_too_few_labs": (
+            p < 2,
+            "fewer than two labs have results, so there is no reproducibility SD",
+        ),
         "precision_no_replicates": (
             (n == p) & (p > 0),
-            "no lab has two results, so there is no s_r",
+            "no lab has two results, so there is no repeatability SD",
         ),
         "precision_zero_variance": (
             (n > p) & pl.col("sd_repeatability").is_null(),
-            "no lab's results vary, so there is no s_r. They may be rounded too far",
+            "no lab's results vary, so there is no repeatability SD. They may be rounded too far",
         ),
         "precision_mean_not_positive": (
             pl.col("mean") <= 0,
@@ -139,7 +142,7 @@ def review_precision(table: pl.DataFrame) -> pl.DataFrame:
                 "info",
                 "horrat_needs_mass_fraction",
                 pl.format(
-                    "Results in {} give no mass fraction, and so no HorRat.",
+                    "Results in {} cannot be converted to a mass fraction, so they have no HorRat.",
                     pl.col("unit").fill_null("no stated unit"),
                 ),
                 "Give a unit of mass per mass or per volume, such as mg/kg, ng/L or %.",

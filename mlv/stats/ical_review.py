@@ -33,8 +33,8 @@ def review_calibrations(
         "warning",
         "calibration_not_pooled",
         pl.format(
-            "Calibration {} is not in the pooled RSD, which needs its RSD, and so two or more "
-            "standards with a mean response factor above zero.",
+            "Calibration {} has no RSD, so it is left out of the pooled RSD. An RSD needs two "
+            "or more standards with a mean response factor above zero.",
             "calibration",
         ),
     )
@@ -57,7 +57,7 @@ def _against_sd(summaries: pl.DataFrame) -> pl.DataFrame:
         summaries,
         implied,
         slack,
-        pl.format("its mean RF {} and SD {} give", shown("mean_rf"), shown("sd_rf")),
+        pl.format("its mean response factor {} and SD {} give", shown("mean_rf"), shown("sd_rf")),
         "The reported RSD is used. Ask the lab which figure is right.",
     )
 

@@ -45,7 +45,7 @@ def _counts(table: pl.DataFrame) -> pl.DataFrame:
             "warning",
             f"mdl_too_few_{kind}",
             pl.format(f"The MDL has {{}} {kind}, and needs {REPLICATES}.", f"n_{kind}"),
-            f"What can be computed is given. Ask the lab for the missing {kind}.",
+            f"mlv uses the results that there are. Ask the lab for the missing {kind}.",
         )
         for kind in ("spikes", "blanks")
     ]
@@ -63,7 +63,7 @@ def _counts(table: pl.DataFrame) -> pl.DataFrame:
                 table.filter(blank_type="MB"),
                 "info",
                 "mdl_from_method_blanks",
-                "There are no MDL_BLANK results, so the method blanks of this medium serve.",
+                "There are no MDL_BLANK results, so the method blanks of this medium are used.",
             ),
         ]
     )
@@ -74,7 +74,7 @@ def _withheld(rounds: pl.DataFrame) -> pl.DataFrame:
         rounds.filter("is_last", pl.col("withheld").is_not_null()),
         "warning",
         "mdl_withheld",
-        pl.format("Revision 1.11 lets no MDL be reported: {}.", "withheld"),
+        pl.format("Under Revision 1.11 no MDL may be reported, because {}.", "withheld"),
         "Spike a further round at one to five times the last MDL in MDL_rounds.",
     )
 
@@ -107,7 +107,9 @@ def _spikes(spikes: pl.DataFrame, *within: str) -> pl.DataFrame:
                 groups.filter(amounts_differ | (pl.col("n_labels") > 1)),
                 "warning",
                 "mdl_spike_levels_mixed",
-                pl.format("The MDL spikes are at mixed levels ({}), which inflates it.", levels),
+                pl.format(
+                    "The MDL spikes are at mixed levels ({}), which inflates the MDL.", levels
+                ),
                 "Keep one level, and remove the others with [[exclude]].",
             ),
             findings(
@@ -144,7 +146,7 @@ def _occasions(rows: pl.DataFrame, kind: str) -> pl.DataFrame:
         groups.filter((pl.col("batches") == 0) | (pl.col("analysis dates") == 0)),
         "info",
         "mdl_occasions_unknown",
-        f"It cannot be told whether the MDL {kind} span {OCCASIONS} batches on separate dates.",
+        f"The data do not show whether the MDL {kind} span {OCCASIONS} batches on separate dates.",
         "Give `batch` and `analyzed`.",
     )
     return gather([*too_few, unknown])
@@ -171,7 +173,7 @@ def _without_concentration(measurements: pl.DataFrame) -> pl.DataFrame:
         lacking.group_by(MDL_GROUP).len(),
         "warning",
         "mdl_result_missing",
-        pl.format("{} MDL result(s) are recoveries alone, and are left out.", "len"),
+        pl.format("{} MDL result(s) give only a recovery, so they are left out.", "len"),
         "Give the measured concentration as `result`.",
     )
 
@@ -187,6 +189,8 @@ def review_pooled_mdl(
             table.filter(pl.col("n_labs") < needed),
             "warning",
             "too_few_labs",
-            pl.format(f"The pooled MDL has {{}} lab(s), and tier {tier} asks {needed}.", "n_labs"),
+            pl.format(
+                f"The pooled MDL has {{}} lab(s), and tier {tier} asks for {needed}.", "n_labs"
+            ),
         )
     )

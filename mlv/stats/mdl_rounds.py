@@ -23,7 +23,7 @@ ROUND_CHECKS = (
     Check("round_replicates", "Spikes with a result", pl.col("n_spikes")),
     Check(
         "f_ratio",
-        "The larger variance of the last two rounds over the smaller",
+        "The larger variance of the last two rounds, divided by the smaller",
         pl.col("f_ratio"),
         "One of the rounds has no variance.",
         _IS_LAST & (pl.col("round") > 1),
@@ -31,7 +31,7 @@ ROUND_CHECKS = (
     ),
     Check(
         "level_above_mdl",
-        "The level over the MDL",
+        "The spike level divided by the MDL",
         pl.col("level_over_mdl"),
         _NO_MDL,
         _IS_LAST,
@@ -39,7 +39,7 @@ ROUND_CHECKS = (
     ),
     Check(
         "level_near_mdl",
-        "The level over the MDL in the clean matrix",
+        "The spike level divided by the MDL in the clean matrix",
         pl.col("level_over_reference_mdl"),
         _NO_MDL,
         _IS_LAST,

@@ -34,7 +34,7 @@ def review_laboratories(table: pl.DataFrame) -> pl.DataFrame:
         table.filter(~pl.col("participates")),
         "info",
         "lab_left_out",
-        pl.format("None of this lab's {} rows counts. Measurements gives the reasons.", "n_rows"),
+        pl.format("None of this lab's {} rows is used. The table Measurements says why.", "n_rows"),
     )
 
 

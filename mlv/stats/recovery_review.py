@@ -32,14 +32,14 @@ def review_lab_recovery(table: pl.DataFrame) -> pl.DataFrame:
                     rows.filter(_N == 1, pl.col("test") == "MS"),
                     "warning",
                     "too_few_replicates",
-                    "There is one matrix spike result and no duplicate, so no within-lab SD.",
-                    "Ask the lab for the MSD.",
+                    "The matrix spike has no duplicate, so it gives no SD within the lab.",
+                    "Ask the lab for the matrix spike duplicate (MSD).",
                 ),
                 findings(
                     ipr.filter(pl.col("sd_pct") == 0),
                     "warning",
                     "no_variation",
-                    "The IPR recoveries are all the same, which makes the pooled sw too small.",
+                    "The IPR recoveries are all equal, so the pooled SD within labs is too small.",
                     "Ask the lab for results with more significant figures.",
                 ),
                 _non_detects(rows, pl.col("test")),
@@ -92,11 +92,11 @@ def _empty_statistics(table: pl.DataFrame, test: str) -> pl.DataFrame:
     m, sb, sw = pl.col("n_labs"), pl.col("sb"), pl.col("sw")
     # The protocol gives each lab its own sample and one OPR. The windows warn of too few labs.
     designed = [
-        (m == 1, "too_few_labs", "one lab has results, so sb and sc are empty"),
+        (m == 1, "too_few_labs", "only one lab has results, so the SDs sb and sc are empty"),
         (
             (m > 0) & sw.is_null(),
             "too_few_replicates",
-            "no lab has two results, so sw and the RSD are empty",
+            "no lab has two results, so the SD within labs (sw) and the RSD are empty",
         ),
     ]
     notes = (
@@ -109,9 +109,14 @@ def _empty_statistics(table: pl.DataFrame, test: str) -> pl.DataFrame:
         (
             sb.is_not_null() & sw.is_not_null() & pl.col("sc").is_null(),
             "negative_variance",
-            "sc is empty. With under four results a lab, the sum under its root came out negative.",
+            "the combined SD (sc) is empty, because its variance came out negative. That can "
+            "happen when labs have fewer than four results each.",
         ),
-        (pl.col("mean_pct") <= 0, "mean_not_positive", "the mean is not above zero, so no RSD."),
+        (
+            pl.col("mean_pct") <= 0,
+            "mean_not_positive",
+            "the mean is not above zero, so there is no RSD.",
+        ),
     ]
     others = (
         findings(table.filter(applies), "warning", code, subject + f": {message}")
@@ -137,5 +142,5 @@ def _unequal_spikes(lab_rows: pl.DataFrame) -> pl.DataFrame:
             "test",
             shown(farthest / usual, 2),
         ),
-        "Its recoveries are pooled with the rest. Use [[exclude]] if they do not compare.",
+        "Its recoveries are pooled with the rest. Use [[exclude]] if they are not comparable.",
     )

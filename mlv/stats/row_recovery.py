@@ -135,7 +135,7 @@ def _without_background(measurements: pl.DataFrame) -> pl.DataFrame:
             uncorrected.select("lab", "matrix", "analyte").unique(),
             "warning",
             "native_taken_as_zero",
-            "The IPR in this sample matrix has no background, so its recoveries take it as zero.",
+            "No background was given for the IPR in this sample matrix, so it is taken as zero.",
             "Give `native`, or an UNSPIKED result with the same `material`.",
         )
     )

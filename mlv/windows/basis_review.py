@@ -41,8 +41,9 @@ def _not_calibrated(finals: pl.DataFrame) -> pl.DataFrame:
             "test",
             listed(pl.col("names")),
         ),
-        f"It takes {FEWEST_LABS} labs, and at least {FEWEST_ERRORS} results over the test's "
-        "analytes. A small `simultaneous_failure_pct` takes more.",
+        f"The `calibrated` basis needs {FEWEST_LABS} labs, and at least {FEWEST_ERRORS} results "
+        "from all the test's analytes together. With a small `simultaneous_failure_pct` it "
+        "needs more.",
     )
 
 
@@ -68,8 +69,8 @@ def _skewed(qc_sets: pl.DataFrame) -> pl.DataFrame:
         "info",
         "errors_skewed",
         pl.format(
-            "The recoveries are skewed. These tests have a median skewness, where normal errors "
-            "have none: {}. Windows with equal sides then fail good results on one side too often.",
+            "The recoveries are skewed, so a symmetric window fails good results too often on one "
+            "side. The median skewness, which is 0 for normal errors, is given for each test: {}.",
             listed(pl.col("tests")),
         ),
         f'With {FEWEST_LABS} labs or more, `basis = "calibrated"` in study.toml takes the '

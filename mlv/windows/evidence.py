@@ -216,14 +216,14 @@ def _with_worth(rows: pl.DataFrame) -> pl.DataFrame:
     n_labs, basis = pl.col("n_labs"), pl.coalesce("derived_from", "basis")
     has_interval = pl.col("upper_ucl").is_not_null()
     remarks = {
-        f"Under {FEWEST_LABS_TO_DRAW} labs give no interval: another lab could move this limit "
-        "anywhere.": n_labs.is_between(1, FEWEST_LABS_TO_DRAW - 1),
-        f"A rough guide. With under {_LABS_TO_RELY_ON} labs the interval is very wide, and holds "
-        "its 95% only if labs differ normally, which so few cannot show.": has_interval
-        & (n_labs < _LABS_TO_RELY_ON),
-        "It is for the percentiles of normal errors, rounded as the limits are.": has_interval
+        f"There is no interval with fewer than {FEWEST_LABS_TO_DRAW} labs. Another lab could move "
+        "this limit by any amount.": n_labs.is_between(1, FEWEST_LABS_TO_DRAW - 1),
+        f"This is a rough guide. With fewer than {_LABS_TO_RELY_ON} labs the interval is very "
+        "wide, and there are too few labs to check the normal distribution that it "
+        "assumes.": has_interval & (n_labs < _LABS_TO_RELY_ON),
+        "The interval assumes normal errors, and is rounded as the limits are.": has_interval
         & (basis == "percentile"),
-        "It leaves out the error of the calibrated multipliers.": has_interval
+        "The interval leaves out the uncertainty of the calibrated multipliers.": has_interval
         & (basis == "calibrated"),
     }
     is_computed = pl.col("upper").is_not_null() & pl.col("override_reason").is_null()

@@ -44,10 +44,10 @@ def further_matrices(measurements: pl.DataFrame, windows: pl.DataFrame) -> pl.Da
         .join(precision, on=_KEY, how="left", nulls_equal=True)
     )
     obstacles = {
-        "It has no result for this analyte.": pl.col("n_results").is_null(),
+        "The sample has no result for this analyte.": pl.col("n_results").is_null(),
         "A spike has no recovery: its background or amount is unknown.": pl.col("n_unknown") > 0,
         "The matrix IPR gives no limit.": pl.col("upper").is_null(),
-        "It has no MS/MSD pair.": pl.col("rpd_pct").is_null(),
+        "The sample has no MS/MSD pair.": pl.col("rpd_pct").is_null(),
         "The matrix IPR gives no limit on the RPD.": pl.col("rpd_upper").is_null(),
     }
     obstacle = pl.coalesce(pl.when(holds).then(pl.lit(why)) for why, holds in obstacles.items())
@@ -100,7 +100,7 @@ def review_further_matrices(table: pl.DataFrame) -> pl.DataFrame:
             analyte=pl.when(analyte.list.len() == 1).then(analyte.list.first()),
         )
 
-    outside = "The MS/MSD of {} are outside the windows of the matrix IPR for {}."
+    outside = "The MS/MSD results of {} are outside the windows of the matrix IPR for {}."
     return gather(
         [
             report("fail", "further_matrix_fails", outside),

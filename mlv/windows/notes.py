@@ -20,7 +20,7 @@ NO_WINDOW = {
     "window_too_few_results": "there are too few results to measure their spread",
     "window_mean_not_positive": "the mean is not above zero",
     "window_zero_variance": "the results do not vary",
-    "window_negative_variance": "with under four results a lab, the variance comes out negative",
+    "window_negative_variance": "the variance is negative, as labs have under four results each",
     "window_too_few_df": "Satterthwaite's degrees of freedom come out below one",
 }
 
@@ -91,23 +91,30 @@ def _note(settings: Settings) -> pl.Expr:
         (
             is_final,
             pl.format(
-                "Too few labs stand behind this matrix, so it takes the window of {}.",
+                "Too few labs have results in this matrix, so it takes the window of {}.",
                 "borrowed_from",
             ),
         ),
         (
             is_final & _BASIS.ne(settings.basis) & (pl.col("form") != "by_hand"),
             pl.when(pl.col("form").is_in(RECOVERY_FORMS) & pl.lit(settings.basis == "calibrated"))
-            .then(pl.lit("There is too little data to calibrate it, so the protocol's serves."))
-            .otherwise(pl.lit(f"There is no {settings.basis} window, so the protocol's serves.")),
+            .then(
+                pl.lit("There is too little data to calibrate it, so the protocol basis is used.")
+            )
+            .otherwise(
+                pl.lit(f"There is no {settings.basis} window, so the protocol basis is used.")
+            ),
         ),
         (
             is_final & pl.lit(settings.simultaneous_failure_pct is not None),
-            pl.format("Set to fail {}%, in allowance for simultaneous testing.", shown(rate, 3)),
+            pl.format(
+                "It is set to fail {}% of good results, to allow for simultaneous testing.",
+                shown(rate, 3),
+            ),
         ),
         (
             is_ical & (pl.col("raw_upper") > MAX_CALIBRATION_RSD_PCT),
-            pl.lit(f"Capped at {MAX_CALIBRATION_RSD_PCT}%."),
+            pl.lit(f"The limit is capped at {MAX_CALIBRATION_RSD_PCT}%."),
         ),
         (
             is_ical & (minimum_points(pl.col("spread")) == 1),
@@ -115,22 +122,22 @@ def _note(settings: Settings) -> pl.Expr:
         ),
         (
             pl.col("on_log_scale") == 1,
-            pl.lit("From log-transformed recoveries, as the lower limit was not above zero."),
+            pl.lit("It is made on the log scale, because the lower limit was not above zero."),
         ),
         (
             (_BASIS == "percentile") & (pl.col("n_results") < 1 / TAIL) & (pl.col("role") != "NIS"),
-            pl.lit("With under 100 results the percentiles are little more than the extremes."),
+            pl.lit("With fewer than 100 results, the percentiles are close to the extremes."),
         ),
         (
             (pl.col("metric") == "time") & (pl.col("n_labs") > 1),
             pl.lit(
-                "Pooled over labs: too wide unless they used the same column and conditions, and "
-                "not for a lab that uses others (protocol section 9.3.2.6)."
+                "This window pools several labs. It holds only if they all used the same column "
+                "and conditions, and only for a lab that uses those too (protocol section 9.3.2.6)."
             ),
         ),
         (
             pl.col("upper") == pl.col("third_of_compliance"),
-            pl.lit("A third of the compliance level."),
+            pl.lit("The limit is a third of the compliance level."),
         ),
     ]
     sentences = [

@@ -57,7 +57,9 @@ def _too_few_labs(final: pl.DataFrame, tier: int) -> pl.DataFrame:
     n_labs, needed = pl.col("n_labs"), LABS_FOR_TIER[tier]
     # CCV windows rest on the calibrations, which have their finding.
     short = final.filter("for_medium", n_labs.is_between(1, needed - 1), pl.col("test") != "CCV")
-    one_lab = pl.when(n_labs == 1).then(pl.lit(" They take the tier 1 form.")).otherwise(pl.lit(""))
+    one_lab = (
+        pl.when(n_labs == 1).then(pl.lit(" They use the formulas of tier 1.")).otherwise(pl.lit(""))
+    )
     return findings(
         _by_cause(short, "n_labs"),
         "warning",
@@ -91,7 +93,7 @@ def _without_limits(table: pl.DataFrame) -> pl.DataFrame:
             warning_if(pl.col("is_fault")),
             code,
             pl.format(
-                f"No {{}} {{}} window ({{}}) for {{}}: {why}.",
+                f"There is no {{}} {{}} window ({{}}) for {{}}, because {why}.",
                 "test",
                 "metric",
                 "bases",
@@ -157,7 +159,7 @@ def _retention_differs(protocol: pl.DataFrame) -> pl.DataFrame:
         "retention_differs_between_labs",
         pl.format(
             f"The SD of {{}} over all labs is more than {_RETENTION_SD_RATIO} times that within a "
-            "lab, for {}. The labs' conditions differ, so these windows are too wide for any one.",
+            "lab, for {}. The labs' conditions differ, so these windows are too wide for each lab.",
             "test",
             "concerned",
         ),

@@ -11,7 +11,7 @@ from schemas.criteria import WINDOW_KEY
 from schemas.qc_tests import CONTROL_SAMPLES, QC_TESTS, QcTest
 from schemas.settings import Settings
 
-MATRIX_IPR_NOTE = "From the IPR in a sample matrix."
+MATRIX_IPR_NOTE = "It is made from the IPR in a sample matrix."
 POOLED_SOURCE = "IPR_results + OPR_results"
 FEWEST_LABS_FOR_MATRIX = 3
 # A lab with this many OPR results has as good a measure of their spread as its IPR gives.
@@ -20,10 +20,10 @@ _OPRS_TO_STAND_ALONE = 4
 _IN_MEDIUM = ["medium", "analyte"]
 _IN_MATRIX = ["matrix", "analyte"]
 _PLACE = ["matrix", "medium", "analyte"]
-_NO_FORMULA = "The protocol gives no formula for this test, so it takes the MS form."
+_NO_FORMULA = "The protocol gives no formula for this test, so that of matrix spikes is used."
 _OPR_UNUSED = (
-    "From the IPR results alone, as protocol section 9.3.1.4 asks of one lab. Its OPR results "
-    "are not used."
+    "It is made from the IPR results alone, as protocol section 9.3.1.4 asks of one lab. The "
+    "lab's OPR results are not used."
 )
 
 
@@ -119,7 +119,7 @@ def _initial_and_ongoing(recoveries: pl.DataFrame, settings: Settings) -> list[p
         return _link(rows, "OPR", "recovery", "ongoing_recovery", table, note)
 
     together = (POOLED_SOURCE, "IPR and OPR results are pooled.")
-    ipr_alone = ("IPR_results", "From the IPR results alone.")
+    ipr_alone = ("IPR_results", "It is made from the IPR results alone.")
     lent = _nearest(_places(ipr, opr), ipr, _IN_MEDIUM)
     reference = pl.concat([per_matrix(ipr), per_medium(of(ipr, _scattered(ipr)))])
     in_sample = per_matrix(every_ipr.filter("matrix_ipr")).join(reference, on=_PLACE, how="anti")
@@ -131,7 +131,9 @@ def _initial_and_ongoing(recoveries: pl.DataFrame, settings: Settings) -> list[p
         ongoing(with_opr(of(lent, pooled)), *together),
         ongoing(of(lent, from_ipr.filter(OPR=0)), *ipr_alone),
         ongoing(of(lent, from_ipr.filter(pl.col("OPR") > 0)), "IPR_results", _OPR_UNUSED),
-        ongoing(per_matrix_and_medium(own_opr), "OPR_results", "From the OPR results alone."),
+        ongoing(
+            per_matrix_and_medium(own_opr), "OPR_results", "It is made from the OPR results alone."
+        ),
     ]
 
 
@@ -164,7 +166,7 @@ def _blanks(sets: pl.DataFrame, settings: Settings) -> list[pl.DataFrame]:
     blanks = sets.filter(pl.lit(settings.blank_limit == "mean_plus_2sd"), test="MB")
     enough = per_matrix_and_medium(blanks).filter(pl.col("n_results").sum().over(_PLACE) > 1)
     limits = sets.filter(test="MDL").join(enough, on=_IN_MEDIUM, how="anti")
-    note = "From the blanks that have a numerical result."
+    note = "It is made from the blanks that have a numerical result."
     return [
         _link(enough, "MB", "concentration", "blank_level", "MB_results", note),
         _link(limits, "MB", "concentration", "minimum_level", "MDL_results"),

@@ -104,8 +104,8 @@ def _against_background(sets: pl.DataFrame) -> list[pl.DataFrame]:
             low.with_columns(is_plain=_RATIO < 1 / _BACKGROUND_ERROR),
             "spike_below_background",
             words,
-            "The background's own error swamps the recovery, and widens the MS window. Have the "
-            "samples spiked higher, or remove them with [[exclude]].",
+            "The error of the background is large beside such a spike, and widens the MS window. "
+            "Have the samples spiked higher, or remove them with [[exclude]].",
         ),
         _report(
             high.with_columns(ratio=pl.col("max_spike") / background, is_plain=False),
@@ -153,7 +153,7 @@ def _against_mdl(lab_limits: pl.DataFrame, pooled: pl.DataFrame) -> pl.DataFrame
     return _report(
         above.with_columns(is_plain=(pl.col("spike") > MOST_TIMES * at_most).fill_null(False)),
         "mdl_spike_too_high",
-        "The MDL spikes are at {} times the lab's MDL, and the protocol allows 5.",
+        "The MDL spikes are at {} times the lab's MDL, and the protocol allows at most 5.",
         "The protocol asks for the study to be repeated at a lower level. MDL_lab_results has each "
         "lab's spike and MDL.",
     )

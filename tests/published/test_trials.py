@@ -66,7 +66,7 @@ def test_mercury():
 
 def test_uncertainty_of_plate_counts():
     terms = UncertaintyBudget(repeatability_pct=5.0, other_terms_pct=[3.0])
-    base = {"mean": 100.0, "n_labs": 10, "n_results": 20, "n_non_detects": 0}
+    trial = {"mean": 100.0, "n_labs": 10, "n_results": 20, "n_non_detects": 0}
     foods = [
         uncertainty(
             trial | {"sd_repeatability": s_r, "sd_reproducibility": s_big_r}, terms, Given()

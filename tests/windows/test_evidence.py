@@ -74,7 +74,7 @@ def test_the_interval_of_a_limit_on_single_results_is_that_of_noncentral_t():
 def test_few_labs_are_told_what_their_intervals_are_worth():
     few, two = (Study(by_lab("OPR", LABS[:m])).evidence_for("OPR") for m in (5, 2))
     assert few["upper_lcl"] < few["upper"] < few["upper_ucl"]
-    assert few["interval_note"].startswith("A rough guide")
+    assert few["interval_note"].startswith("This is a rough guide")
     assert two["upper_ucl"] is None and "no interval" in two["interval_note"]
 
 
