@@ -29,6 +29,7 @@ subtrees:
     entries:
       - file: background/formulas
       - file: background/acceptance-criteria
+      - file: background/window-evidence
       - file: background/outliers-and-precision
       - file: background/calibration-rules
       - file: background/detection-rules
