@@ -70,10 +70,11 @@ def _gross_results(windows: pl.DataFrame) -> pl.DataFrame:
         "warning",
         "window_widened_by_gross_result",
         pl.format(
-            "The final {} {} in {} is {}, and would be {} without this lab, which has {} {}%.{}",
+            "The final {} {} in {} {} {}, and would be {} without this lab, which has {} {}%.{}",
             "test",
             pl.when(metric="recovery").then(pl.lit("window")).otherwise(metric.str.to_uppercase()),
             "matrix",
+            pl.when(metric="recovery").then(pl.lit("runs from")).otherwise(pl.lit("is")),
             span(),
             span("lower_without_lab", "upper_without_lab"),
             pl.when(n_gross == 1)

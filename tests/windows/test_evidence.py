@@ -153,7 +153,7 @@ def test_a_window_that_one_gross_result_widens_draws_one_finding():
     sc = np.sqrt(9 / 8 * others.mean(axis=1).var(ddof=1) + others.var(axis=1, ddof=1).mean() / 2)
     low, high = others.mean() + np.array([-1, 1]) * stats.t.ppf(0.975, 10) * sc
     assert (found["lab"], found["analyte"]) == ("L04", "PFOA")
-    assert "is detected to" in found["message"]
+    assert "runs from detected to" in found["message"]
     assert f"would be {low:.3g} to {high:.3g}% without" in found["message"]
     assert "one gross recovery, of 950%" in found["message"]
 
