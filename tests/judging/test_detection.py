@@ -14,15 +14,10 @@ from mlv.judging.detection.verification import (
 )
 from mlv.stats.mdl import mdl_by_lab, mdl_rounds, pool_mdl
 from mlv.stats.mdl_review import review_lab_mdl
-from tests.frames import measurements, rows
+from tests.frames import measurements, rows, with_moments
 from tests.judging.builders import limits, one, study
 
 REVISION_1_11 = study(mdl_procedure="revision-1.11")
-
-
-def having(n, mean, sd):
-    steps = np.arange(n, dtype=float)
-    return list(mean + sd * (steps - steps.mean()) / steps.std(ddof=1))
 
 
 def on(year, month, day=15):
@@ -43,7 +38,9 @@ def tables(*groups, existing=1.0, **keys):
 
 
 def spikes_giving(mdl, spike=5.0, **shared):
-    return rows("MDL_SPIKE", having(7, spike, mdl / stats.t.ppf(0.99, 6)), spike=spike, **shared)
+    return rows(
+        "MDL_SPIKE", with_moments(7, spike, mdl / stats.t.ppf(0.99, 6)), spike=spike, **shared
+    )
 
 
 UNDETECTED = rows("MB", [None] * 7)
@@ -51,9 +48,9 @@ UNDETECTED = rows("MB", [None] * 7)
 
 def test_tni_example_1():
     row = verified(
-        rows("MDL_SPIKE", having(16, 10, 2.34), spike=10.0),
-        rows("MDL_BLANK", having(61, 1.03, 1.89)[:7]),
-        rows("MB", having(61, 1.03, 1.89)[7:]),
+        rows("MDL_SPIKE", with_moments(16, 10, 2.34), spike=10.0),
+        rows("MDL_BLANK", with_moments(61, 1.03, 1.89)[:7]),
+        rows("MB", with_moments(61, 1.03, 1.89)[7:]),
         existing=6.53,
         loq=10.0,
     )
@@ -79,7 +76,9 @@ def test_tnis_table_of_t():
     printed = dict(
         zip([*range(6, 31), 40, 60, 80, 100, 1000], map(float, column.split()), strict=True)
     )
-    frame = measurements(*(rows("MDL_SPIKE", having(df + 1, 9, 1), lab=str(df)) for df in printed))
+    frame = measurements(
+        *(rows("MDL_SPIKE", with_moments(df + 1, 9, 1), lab=str(df)) for df in printed)
+    )
     table = mdl_verification(frame)
     assert {int(lab): round(t, 3) for lab, t in table.select("lab", "mdl_s").rows()} == printed
 
@@ -100,7 +99,7 @@ def test_under_3_percent_of_blanks_may_be_above(n_above, may_keep):
 
 @pytest.mark.parametrize(("n_good", "action"), [(19, "keep"), (18, "new_study")])
 def test_5_percent_of_spikes_may_fail(n_good, action):
-    spikes = rows("MDL_SPIKE", [*having(n_good, 5, 0.4), None], spike=5.0)
+    spikes = rows("MDL_SPIKE", [*with_moments(n_good, 5, 0.4), None], spike=5.0)
     assert verified(spikes, UNDETECTED, existing=1.0)["action"] == action
 
 
@@ -108,7 +107,7 @@ def test_thin_data_is_not_judged():
     assert verified(spikes_giving(1)[:6], UNDETECTED, existing=1.0)["may_keep"] is None
     assert verified(spikes_giving(1), existing=1.0)["may_keep"] is None
     assert verified(spikes_giving(1), UNDETECTED)["loq_verified"] is None
-    assert "level is unknown" in verified(rows("MDL_SPIKE", having(7, 5, 1)))["note"]
+    assert "level is unknown" in verified(rows("MDL_SPIKE", with_moments(7, 5, 1)))["note"]
 
 
 @pytest.mark.parametrize(
@@ -282,7 +281,13 @@ def test_an_instrument_without_spikes_fails_and_missing_dates_are_not_judged():
 def rounds(*levels_and_sds, **shared):
     return measurements(
         *(
-            rows("MDL_SPIKE", having(7, level, sd), spike=float(level), **on(2025, month), **shared)
+            rows(
+                "MDL_SPIKE",
+                with_moments(7, level, sd),
+                spike=float(level),
+                **on(2025, month),
+                **shared,
+            )
             for month, (level, sd) in enumerate(levels_and_sds, start=1)
         ),
         rows("MDL_BLANK", [50.0, 60.0]),

@@ -8,10 +8,10 @@ import polars as pl
 from mlv.judging.detection.schedule import mdl_schedule
 from mlv.judging.detection.verdicts import detection_verdicts
 from mlv.judging.detection.verification import mdl_verification
-from tests.frames import measurements, rows
+from tests.frames import measurements, rows, with_moments
 from tests.judging.builders import limits, study
 from tests.judging.rule_cases.table import COUNT, Cases, NoCase
-from tests.judging.test_detection import having, spikes_giving
+from tests.judging.test_detection import spikes_giving
 
 
 def over_days(own, n_days, year=2025, month=1):
@@ -57,7 +57,7 @@ LABS = {
     "undetected": [*initial(), *spikes([None], 1), *spikes([None], 4)],
     "two levels": [*initial(), *spikes([10.0], 1, 10.0)],
     "25 months": initial(year=2023, month=5),
-    "low recovery": [*spikes(having(7, 2.45, 0.3), 1), *spikes([2.45], 4)],
+    "low recovery": [*spikes(with_moments(7, 2.45, 0.3), 1), *spikes([2.45], 4)],
     "LOQ at the MDL": GOOD,
     "LOQ under the spikes": GOOD,
     "no limits": [*initial(), *spikes([5.0], 4)],
@@ -152,12 +152,12 @@ CASES = {
 }
 # Seven spikes with an SD of 1 give an MDL of 3.143, and the variances may differ 3.05 times.
 ROUNDS = {
-    "two rounds": [*spikes(having(7, 9, 1.74), 1, 9.0), *spikes(having(7, 5, 1), 2)],
-    "unlike rounds": [*spikes(having(7, 9, 1.75), 1, 9.0), *spikes(having(7, 5, 1), 2)],
-    "no scatter": [*spikes(having(7, 9, 1), 1, 9.0), *spikes([5.0] * 7, 2)],
-    "six": spikes(having(6, 5, 1), 1),
-    "low level": spikes(having(7, 3.1, 1), 1, 3.1),
-    "high level": spikes(having(7, 31.5, 1), 1, 31.5),
+    "two rounds": [*spikes(with_moments(7, 9, 1.74), 1, 9.0), *spikes(with_moments(7, 5, 1), 2)],
+    "unlike rounds": [*spikes(with_moments(7, 9, 1.75), 1, 9.0), *spikes(with_moments(7, 5, 1), 2)],
+    "no scatter": [*spikes(with_moments(7, 9, 1), 1, 9.0), *spikes([5.0] * 7, 2)],
+    "six": spikes(with_moments(6, 5, 1), 1),
+    "low level": spikes(with_moments(7, 3.1, 1), 1, 3.1),
+    "high level": spikes(with_moments(7, 31.5, 1), 1, 31.5),
 }
 
 

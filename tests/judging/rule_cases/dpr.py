@@ -5,10 +5,10 @@ from functools import cache
 from mlv.judging.dpr import dpr_verdicts
 from mlv.judging.stability import storage_stability
 from mlv.stats.mdl import mdl_by_lab
-from tests.frames import measurements, rows
+from tests.frames import measurements, rows, with_moments
 from tests.judging.builders import limits, study
 from tests.judging.rule_cases.table import COUNT, Cases
-from tests.judging.test_detection import having, spikes_giving
+from tests.judging.test_detection import spikes_giving
 
 SEDIMENT = {"matrix": "SD", "medium": "solid", "unit": "ng/g"}
 
@@ -18,7 +18,7 @@ def method(n_mdl, n_validation, days, n_stored, recovery, rsd, spike=1.0):
 
     def replicates(kind, n, level=1, **shared):
         mean = level * recovery / 100
-        results = having(n, mean, mean * rsd / 100) if n > 1 else [mean]
+        results = with_moments(n, mean, mean * rsd / 100) if n > 1 else [mean]
         return rows(kind, results, spike=spike and spike * level, **shared)
 
     return [
