@@ -21,7 +21,7 @@ from mlv.windows.qc_sets import QC_INPUT_COLUMNS, qc_sets
 from schemas.calibration import ICAL_CALIBRATION
 from schemas.criteria import QC_SETS
 from schemas.detection import MB_RESULTS, MDL_LAB_RESULTS
-from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES
+from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, LIMITS_IN_FORCE
 from schemas.overview import LABORATORIES
 from schemas.recovery import (
     LOQVER_RESULTS,
@@ -38,7 +38,11 @@ STEPS: list[Step] = [
     Calculation(
         LABORATORIES,
         laboratories,
-        {"measurements": Rows(columns=("lab", "status"), statuses=None), **_CALIBRATION_DATA},
+        {
+            "measurements": Rows(columns=("lab", "status"), statuses=None),
+            **_CALIBRATION_DATA,
+            "limits": LIMITS_IN_FORCE,
+        },
         review_laboratories,
         per_lab=True,
     ),

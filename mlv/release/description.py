@@ -10,8 +10,6 @@ import pyarrow as pa
 
 from mlv.release.csv_tables import SIMULATED_NOTICE
 from mlv.release.manifest import Manifest
-from mlv.warehouse import Warehouse
-from schemas.overview import LABORATORIES
 from schemas.star import DIMENSIONS, as_published, column_for
 from schemas.table import Column, Table
 
@@ -44,9 +42,7 @@ def write_parquet(table: Table, rows: pl.LazyFrame, manifest: Manifest, folder: 
     rows.sink_parquet(folder / f"{table.name}.parquet", metadata=labels, arrow_schema=described)
 
 
-def write_package(
-    tables: Sequence[Table], warehouse: Warehouse, manifest: Manifest, folder: Path
-) -> None:
+def write_package(tables: Sequence[Table], manifest: Manifest, folder: Path) -> None:
     """Writes a Frictionless data package of the Parquet files, with their keys and relations."""
     package = {
         "profile": "data-package",
@@ -54,7 +50,7 @@ def write_package(
         "title": manifest.study,
         **({"description": SIMULATED_NOTICE} if manifest.simulated else {}),
         "created": manifest.created_at.isoformat(),
-        "resources": [_resource(table, _relations(table, tables, warehouse)) for table in tables],
+        "resources": [_resource(table, _relations(table, tables)) for table in tables],
     }
     (folder / PACKAGE_FILE).write_text(json.dumps(package, indent=2) + "\n", encoding="ascii")
 
@@ -95,20 +91,10 @@ def _field(column: Column) -> dict[str, Any]:
     }
 
 
-def _relations(table: Table, tables: Sequence[Table], warehouse: Warehouse) -> list[dict[str, Any]]:
+def _relations(table: Table, tables: Sequence[Table]) -> list[dict[str, Any]]:
     joins = {d: column_for(table, d) for d in DIMENSIONS if d in tables and d is not table}
-    if joins.get(LABORATORIES) and _names_other_labs(table, warehouse):
-        del joins[LABORATORIES]
     return [
         {"fields": [column], "reference": {"resource": to.name.lower(), "fields": to.key}}
         for to, column in joins.items()
         if column
     ]
-
-
-def _names_other_labs(table: Table, warehouse: Warehouse) -> bool:
-    """A lab that sent only limits, or nothing readable, has no row in `Laboratories`."""
-    if not warehouse.require(table).n_rows:
-        return False
-    named = warehouse.database.count_by(table.name, "lab", {})
-    return not named.keys() <= {None, *warehouse.read(LABORATORIES)["lab"]}

@@ -59,8 +59,8 @@ def publish(
     tables = [step.table for step in steps]
     if stale := Staleness(steps, study, warehouse).behind(tables):
         raise StudyError(
-            "No release was made: these tables are stale, or were never made: "
-            f"{', '.join(stale.tables)}. Materialise them, or run the whole study.\n{stale.why}"
+            "No release was made, because some tables are stale. Run the whole study to refresh "
+            f"them. {stale}"
         )
     skipped_rows = require_readable(warehouse.findings(*tables), skip_bad_rows=skip_bad_rows)
     content = _content([warehouse.require(table).fingerprint for table in tables], study)
@@ -93,7 +93,7 @@ def publish(
         kinds = MatrixKinds(steps, study.settings, warehouse)
         write = partial(_write_table, warehouse, kinds, manifest, study.catalogue.order, draft)
         list(map_in_threads(write, longest_first))
-        write_package(tables, warehouse, manifest, draft)
+        write_package(tables, manifest, draft)
         if report:
             manifest.write(draft)
             report.write(Release(draft))

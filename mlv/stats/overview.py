@@ -11,15 +11,23 @@ SUMMARISED_TABLES = {test: str(QC_TESTS[test].table) for test in SUMMARY_TESTS}
 
 
 def laboratories(
-    measurements: pl.DataFrame, points: pl.DataFrame, summaries: pl.DataFrame
+    measurements: pl.DataFrame,
+    points: pl.DataFrame,
+    summaries: pl.DataFrame,
+    limits: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """Makes `Laboratories`: how many of each lab's rows have each status."""
+    """Makes `Laboratories`: how many of each lab's rows have each status.
+
+    The rows of `limits` in force are not counted, but a lab that sent nothing else is listed.
+    """
     rows = pl.concat(part.select("lab", "status") for part in (measurements, points, summaries))
-    status, n = pl.col("status"), pl.col("len")
+    if limits is not None:
+        rows = pl.concat([rows, limits.select("lab")], how="diagonal")
+    status, n = pl.col("status"), pl.col("n")
     return LABORATORIES.conform(
         rows.drop_nulls("lab")
         .group_by("lab", "status")
-        .len()
+        .agg(n=status.count())
         .group_by("lab")
         .agg(
             *(n.filter(status == name).sum().alias(f"n_{name}") for name in STATUSES),
@@ -34,7 +42,13 @@ def review_laboratories(table: pl.DataFrame) -> pl.DataFrame:
         table.filter(~pl.col("participates")),
         "info",
         "lab_left_out",
-        pl.format("None of this lab's {} rows is used. The table Measurements says why.", "n_rows"),
+        pl.when(pl.col("n_rows") == 0)
+        .then(pl.lit("This lab sent its limits in force, but no results or calibrations."))
+        .otherwise(
+            pl.format(
+                "None of this lab's {} rows is used. The table Measurements says why.", "n_rows"
+            )
+        ),
     )
 
 

@@ -13,6 +13,7 @@ from mlv.study import Study
 from mlv.warehouse import Warehouse
 from schemas.findings import FINDINGS
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, MEASUREMENTS
+from schemas.overview import LABORATORIES
 from schemas.table import Table
 from schemas.vocabulary import COUNTED_STATUSES, SEVERITIES
 
@@ -34,6 +35,9 @@ class AllFindings:
             found.append(finding("info", "simulated", "This study's data is simulated."))
         gravest_first = pl.col("severity").cast(pl.Enum(SEVERITIES))
         frame = FINDINGS.conform(gather(found)).sort(gravest_first, maintain_order=True)
+        # A file that gave no rows is put down to its folder, which need not be a lab.
+        is_lab = pl.col("lab").is_in(warehouse.read(LABORATORIES)["lab"].to_list())
+        frame = frame.with_columns(pl.when(is_lab).then("lab"))
         validate_table(FINDINGS, frame)
         warehouse.write(FINDINGS, frame, FINDINGS.empty(), made_from)
 

@@ -29,6 +29,10 @@ EXTRA = [
     *(f"R{n},SRM,WW,NIST 1,PFOA,{9 + n},10,ng/L" for n in range(3)),
     "X1,OPR,DW,,Own compound,19,20,ng/L",
 ]
+WITHOUT_RESULTS = {
+    "Lab8/limits.csv": "analyte,existing_mdl,unit\nPFOA,0.5,ng/L\n",
+    "drafts/empty.csv": HEADER,
+}
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +43,9 @@ def release(tmp_path_factory):
     settings.write_text('unknown_analytes = "keep"\n' + settings.read_text())
     for lab in ("Lab1", "Lab2"):
         (folder / "exports" / lab / "extra.csv").write_text(HEADER + "\n".join(EXTRA))
+    for name, text in WITHOUT_RESULTS.items():
+        (folder / "exports" / name).parent.mkdir()
+        (folder / "exports" / name).write_text(text)
     study = Study.open(folder)
     with open_warehouse(study) as warehouse:
         for step in STEPS:
@@ -61,6 +68,14 @@ def test_every_table_joins_to_the_dimensions_with_no_orphan_and_no_repeat(releas
             for key in resource["schema"].get("foreignKeys", [])
         } == {column: name.lower() for column, name in joins.items()}
         assert ("matrix_kind" in rows) == ("matrix" in rows or "dataset" in rows)
+
+
+def test_a_lab_that_sent_only_limits_is_listed_and_a_folder_without_data_is_not(release):
+    labs = release.read("Laboratories").select("lab", "participates", pl.col("n_rows") > 0)
+    assert labs.rows() == [*((f"Lab{n}", True, True) for n in (1, 2, 3)), ("Lab8", False, False)]
+    found = release.read("Findings")
+    assert "limits in force" in found.filter(code="lab_left_out", lab="Lab8")["message"].item()
+    assert found.filter(source_file="drafts/empty.csv")["lab"].to_list() == [None]
 
 
 def test_the_dimensions_name_things(release):
