@@ -12,7 +12,7 @@ from assets.studies import Studies, progress
 from mlv.diff.attention import needs_attention
 from mlv.diff.movement import readable, readable_verdicts, since_previous
 from mlv.errors import StudyError
-from mlv.notify import report_mirror, report_success
+from mlv.notify import forget_fault, report_mirror, report_success
 from mlv.release import Release
 from mlv.release.mirror import MirrorError, update_mirror
 from mlv.release.publish import publish
@@ -29,7 +29,7 @@ def release_assets(partitions: dg.PartitionsDefinition[str]) -> list[dg.AssetsDe
         name=RELEASE,
         group_name="release",
         description="A numbered folder under out/ with every table, the report and a manifest. It "
-        "is refused while a table is stale, and none is made if nothing changed.",
+        "cannot be made while a table is stale. No new release is made if nothing has changed.",
         deps=[*(step.table.name for step in STEPS), *(figures.name for figures in FIGURE_SETS)],
         partitions_def=partitions,
         kinds={"parquet"},
@@ -48,6 +48,8 @@ def release_assets(partitions: dg.PartitionsDefinition[str]) -> list[dg.AssetsDe
             if studies.reports_news:
                 new = published.release if published.is_new else None
                 report_success(study.root, new, studies.tell)
+            else:
+                forget_fault(study.root, "run", studies.tell)
             mirrored = _mirror(study, studies) if study.settings.mirror else {}
         manifest = published.release.manifest
         return dg.MaterializeResult(
@@ -78,6 +80,8 @@ def _mirror(study: Study, studies: Studies) -> dict[str, Any]:
         studies.warn_of_mirror(error)
     if studies.reports_news:
         report_mirror(study.root, fault, studies.tell)
+    elif fault is None:
+        forget_fault(study.root, "mirror", studies.tell)
     if fault or not study.settings.mirror:
         return {"mirror_fault": plain_text(fault)}
     return {"mirror": plain_text(study.settings.mirror.to)}
@@ -85,7 +89,7 @@ def _mirror(study: Study, studies: Studies) -> dict[str, Any]:
 
 def _report(release: Release) -> dict[str, Any]:
     if HTML_FILE not in release.manifest.outputs:
-        return {"report": plain_text("This release has none.")}
+        return {"report": plain_text("This release was published without a report.")}
     return {"report": dg.MetadataValue.path(release.folder / HTML_FILE)}
 
 

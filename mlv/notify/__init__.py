@@ -1,5 +1,11 @@
 """Tells people what became of a run that nobody watched."""
 
-from mlv.notify.reports import report_due_tasks, report_failure, report_mirror, report_success
+from mlv.notify.reports import (
+    forget_fault,
+    report_due_tasks,
+    report_failure,
+    report_mirror,
+    report_success,
+)
 
-__all__ = ["report_due_tasks", "report_failure", "report_mirror", "report_success"]
+__all__ = ["forget_fault", "report_due_tasks", "report_failure", "report_mirror", "report_success"]

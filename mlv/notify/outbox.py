@@ -75,8 +75,8 @@ class Outbox(BaseModel):
 
 
 @contextmanager
-def open_outbox(folder: Path, log: Log) -> Iterator[Outbox | None]:
-    """Gives the outbox of a study that has [notify], and then sends what is in it."""
+def open_outbox(folder: Path, log: Log, *, send: bool = True) -> Iterator[Outbox | None]:
+    """Gives the outbox of a study that has [notify], and then sends what is in it, if asked to."""
     # A full disk or a read-only study is among the faults that must be reported only once.
     spare = Path(tempfile.gettempdir(), f"mlv-notified-{fingerprint(str(folder.resolve()))[:16]}")
     places = [folder / ".mlv" / "notified.json", spare]
@@ -95,7 +95,8 @@ def open_outbox(folder: Path, log: Log) -> Iterator[Outbox | None]:
         if not isinstance(current, StudyError):  # Otherwise the last readable settings serve.
             outbox.study, outbox.settings = current
         yield outbox
-        outbox.send(log)
+        if send:
+            outbox.send(log)
         if outbox.model_dump() != before:
             _save(outbox, places)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import polars as pl
 
@@ -24,7 +25,10 @@ _INCIDENTAL = re.compile(r"PID \d+|\b[0-9a-f]{8,}\b|\.draft-\w+")
 
 def report_failure(folder: Path, error: Exception, log: Log) -> None:
     """Reports why a run failed, unless that cause has been reported since the last good run."""
-    _post(folder, log, partial(_add_fault, "run", "the run failed", _cause_and_remedy(error)))
+    body = _cause_and_remedy(error)
+    # In a lab's rows a long number is not incidental. It may be the date in a file's name.
+    cause = body if isinstance(error, UnreadableInputError) else _INCIDENTAL.sub("", body)
+    _post(folder, log, partial(_add_fault, "run", "the run failed", body, cause))
 
 
 def report_mirror(folder: Path, error: StudyError | None, log: Log) -> None:
@@ -33,7 +37,8 @@ def report_mirror(folder: Path, error: StudyError | None, log: Log) -> None:
         _post(folder, log, lambda outbox: outbox.settle("mirror"))
     else:
         body = f"{error}\n\nThe release in the study folder is whole."
-        _post(folder, log, partial(_add_fault, "mirror", "the mirror is behind", body))
+        cause = _INCIDENTAL.sub("", body)
+        _post(folder, log, partial(_add_fault, "mirror", "the mirror is behind", body, cause))
 
 
 def report_success(folder: Path, new: Release | None, log: Log) -> None:
@@ -48,22 +53,30 @@ def report_success(folder: Path, new: Release | None, log: Log) -> None:
     report_due_tasks(folder, log)
 
 
+def forget_fault(folder: Path, about: Literal["run", "mirror"], log: Log) -> None:
+    """Notes that a run by hand went well, so that the fault is reported if it returns.
+
+    Nothing is sent.
+    """
+    _post(folder, log, lambda outbox: outbox.settle(about), send=False)
+
+
 def report_due_tasks(folder: Path, log: Log, today: date | None = None) -> None:
     """Reports each task of the newest `MDL_schedule` once, when its day has come."""
     _post(folder, log, partial(_add_due_tasks, folder, today or date.today()))
 
 
-def _post(folder: Path, log: Log, add: Callable[[Outbox], None]) -> None:
+def _post(folder: Path, log: Log, add: Callable[[Outbox], None], *, send: bool = True) -> None:
     try:
-        with open_outbox(folder, log) as outbox:
+        with open_outbox(folder, log, send=send) as outbox:
             if outbox is not None:
                 add(outbox)
     except Exception as error:
         log(f"A message could not be prepared: {type(error).__name__}: {error}")
 
 
-def _add_fault(about: str, title: str, body: str, outbox: Outbox) -> None:
-    if outbox.news_among(about, [_INCIDENTAL.sub("", body)]):
+def _add_fault(about: str, title: str, body: str, cause: str, outbox: Outbox) -> None:
+    if outbox.news_among(about, [cause]):
         outbox.add("failure", about, title, body)
 
 
@@ -71,7 +84,7 @@ def _cause_and_remedy(error: Exception) -> str:
     if not isinstance(error, StudyError):
         return (
             f"{type(error).__name__}: {error}\n\nRemedy: run `mlv run` on the study to see where "
-            "it stops. If the message names no file or setting to mend, mlv is at fault."
+            "it stops. If the message names no file or setting to correct, the fault is in mlv."
         )
     lines = [str(error)]
     if isinstance(error, UnreadableInputError):
@@ -94,7 +107,7 @@ def _moved(release: Release) -> list[str]:
     try:
         compared = since_previous(release)
     except StudyError as error:
-        return [f"What moved cannot be told: {error}"]
+        return [f"It could not be compared with the release before it. {error}"]
     if compared is None:
         return ["There is no earlier release to compare it with."]
     old, moved = compared

@@ -8,8 +8,9 @@ import dagster as dg
 import polars as pl
 import pytest
 
-from mlv.errors import StudyError
-from mlv.notify import report_due_tasks, report_failure, report_success
+from mlv.errors import StudyError, UnreadableInputError
+from mlv.findings import finding
+from mlv.notify import report_due_tasks, report_failure, report_mirror, report_success
 from mlv.release import list_releases
 from mlv.study import Study
 from pipelines.build import STUDY_JOB, build_definitions
@@ -36,6 +37,29 @@ def test_one_cause_gives_one_message_until_it_has_passed(tmp_path, webhook):
     report_success(study, None, print)
     report_failure(study, StudyError("Another."), print)
     assert len(webhook.received) == 3
+
+
+def test_files_that_differ_only_in_their_date_are_two_causes(tmp_path, webhook):
+    study = make_study(tmp_path / "study", "[notify]")
+    for name in ("A/20260301.csv", "A/20260301.csv", "A/20260308.csv"):
+        problems = finding("error", "not_a_number", "Not a number.", source_file=name)
+        report_failure(study, UnreadableInputError("1 row cannot be read.", problems), print)
+    assert len(webhook.received) == 2
+
+
+@pytest.mark.slow
+def test_a_fault_that_returns_after_a_good_run_by_hand_is_reported(whole_study, webhook, mlv):
+    add_settings(whole_study, '[notify]\n[mirror]\nto = "../mirror"\n')
+
+    def fail():
+        report_failure(whole_study, StudyError("The disk is full."), print)
+        report_mirror(whole_study, StudyError("The drive is gone."), print)
+
+    fail()
+    assert mlv("run", whole_study, "--no-notify", "--no-report").code == 0
+    assert len(webhook.received) == 2
+    fail()
+    assert titles(webhook) == ["the run failed", "the mirror is behind"] * 2
 
 
 def test_a_server_that_was_down_gets_the_message_later_and_no_other_twice(
