@@ -68,6 +68,7 @@ def needs_attention(release: Release) -> list[str]:
             lines.append(f"{concern.words.capitalize()} in {concern.table.name}: {n:,}")
     if FINDINGS.name in tables and (kinds := warnings_by_code(release.read(FINDINGS))).height:
         named = [f"{code} ({n:,})" for code, n in kinds["code", "n"].head(_CODES_NAMED).rows()]
-        more = ", and others" if kinds.height > _CODES_NAMED else ""
-        lines.append(f"Warnings in Findings: {kinds['n'].sum():,}. {', '.join(named)}{more}")
+        n_others = kinds["n"][_CODES_NAMED:].sum()
+        more = f", and {n_others:,} of other kinds" if n_others else ""
+        lines.append(f"Warnings in Findings: {', '.join(named)}{more}")
     return lines

@@ -9,6 +9,7 @@ from mlv.diff.releases import LIMITS, VERDICTS, compare_tables
 from mlv.release import Release, list_releases
 from mlv.release.tables import damage_explained, release_tables
 from mlv.rounding import significant
+from schemas.inputs import SOURCE_COLUMNS
 from schemas.table import Table
 
 _JUDGEMENTS = (*VERDICTS, "complete", "needs_review")
@@ -33,6 +34,8 @@ class Movement:
 
 def has_outcomes(table: Table) -> bool:
     """Whether the table holds limits or verdicts."""
+    if table.name == SOURCE_COLUMNS.name:  # Its `outcome` only says how a column was read.
+        return False
     return table.name in LIMITS or any(name in table.schema for name in (*VERDICTS, "complete"))
 
 

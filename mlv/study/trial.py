@@ -56,15 +56,13 @@ class Changes:
         """The lines that make these changes in a study.toml that holds `written`."""
         changed = self.applied_to(written)
         keys = dict.fromkeys(dotted.partition(".")[0] for dotted in self.values)
-        blocks = {key: tomlkit.dumps({key: changed[key]}).strip() for key in keys}
-        lines = []
-        for key in sorted(blocks, key=lambda key: blocks[key].startswith("[")):
-            place = "At the end" if blocks[key].startswith("[") else "Above the first [section]"
-            lines += [f"# {f'In place of the present `{key}`' if key in written else place}"]
-            lines += [blocks[key], ""]
+        if self.exclusions and written.get("exclude") == []:  # TOML cannot add blocks to that.
+            keys["exclude"] = None
+        blocks = {key: _lines(key, changed[key], written) for key in keys}
+        lines = sorted(blocks.values(), key=lambda block: "\n[" in block)
         if self.exclusions and "exclude" not in keys:
-            lines += ["# At the end", tomlkit.dumps({"exclude": list(self.exclusions)})]
-        return "\n".join(lines).strip()
+            lines.append(_lines("exclude", list(self.exclusions), {}))
+        return "\n\n".join(lines)
 
 
 @contextmanager
@@ -81,6 +79,19 @@ def trial_of(study: Study, changes: Changes) -> Iterator[Study]:
             with suppress(FileNotFoundError, IsADirectoryError, PermissionError):
                 shutil.copyfile(path, Path(folder, path.name))
         yield Study(study.root, settings, Path(folder))
+
+
+def _lines(key: str, value: Any, written: dict[str, Any]) -> str:
+    """A key as TOML, under a comment that says where it goes."""
+    text, old = tomlkit.dumps({key: value}).strip(), written.get(key)
+    is_section = text.startswith("[")
+    place = "at the end" if is_section else "above the first [section]"
+    if key not in written:
+        return f"# {place.capitalize()}\n{text}"
+    if value == [] and isinstance(old, list) and old and isinstance(old[0], dict):
+        return f"# Delete every [[{key}]] block"
+    # A plain key that took a section's place would belong to the section before it.
+    return f"# Delete the present `{key}`, and put this {place}\n{text}"
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -167,3 +167,16 @@ def test_the_printed_lines_mean_what_was_tried():
         "units": {"solid": "ng/g", "aqueous": "ug/L"},
         "exclude": [{"analyte": "1,2-dichloroethane", "lab": ["3", "08"], "reason": 'Said "no"'}],
     }
+
+
+def test_the_printed_lines_say_what_to_delete():
+    lifted = Changes.parse([], ["exclude=[]"]).as_toml({"exclude": [{"lab": "3"}]})
+    assert lifted == "# Delete every [[exclude]] block"
+    added = Changes.parse(["lab=3"], []).as_toml({"exclude": []})
+    assert added.startswith("# Delete the present `exclude`, and put this at the end\n[[exclude]]")
+
+
+def test_a_new_file_of_the_same_results_moves_no_verdict(whole_study):
+    (whole_study / RESULTS).rename(whole_study / "exports/A/renamed.csv")
+    moved = try_changes(whole_study, Changes([], {})).moved
+    assert str(moved) == "No limit or verdict moved."
