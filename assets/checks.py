@@ -22,10 +22,11 @@ SCHEMA_CHECK = "matches_schema"
 READABLE_CHECK = "all_rows_readable"
 # The schema and staleness share a check, as a second one on every table would slow each run.
 CURRENT_CHECK = "valid_and_up_to_date"
-_AS_DECLARED = "columns, types, ranges and key are as declared, and all is finite"
+_AS_DECLARED = "the table has its declared columns, types and key, and every number is in range"
 _DESCRIPTIONS = {
     SCHEMA_CHECK: f"Passes if {_AS_DECLARED}.",
-    CURRENT_CHECK: f"Passes if {_AS_DECLARED}, and nothing that it rests on is stale.",
+    CURRENT_CHECK: f"Passes if {_AS_DECLARED}. It fails if this table, or one that it is "
+    "computed from, is stale.",
 }
 
 Outcome = tuple[bool, Mapping[str, Any]]
@@ -88,7 +89,7 @@ def stale_metadata(asset: str, stale: Stale | None) -> dict[str, dg.TextMetadata
     return {
         "stale": plain_text(f"{asset} is out of date. {stale}"),
         "to_refresh": plain_text(
-            "Choose Lineage, Upstream, graph depth All, Materialize all. "
+            "Open Lineage, choose Upstream and the graph depth All, and press Materialize all. "
             f"Or run `mlv run DIR --select +{asset}`."
         ),
     }

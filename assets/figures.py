@@ -68,7 +68,7 @@ def figure_assets(partitions: dg.PartitionsDefinition[str]) -> dg.AssetsDefiniti
 
 def _first_figure(drawn: Drawn) -> dict[str, dg.TextMetadataValue | dg.MarkdownMetadataValue]:
     if not drawn.figures:
-        return {}
+        return {"title": plain_text("This study has no data for these figures.")}
     first = drawn.figures[0]
     image = image_metadata(drawn.image(first, "png").read_bytes())
     return {"title": plain_text(first.title), "figure": image}

@@ -58,7 +58,7 @@ def show_further_matches(table: Table, matches: pl.LazyFrame, n_worked: int) -> 
     n_matches = matches.select(pl.len()).collect().item()
     if n_matches == n_worked:
         return
-    say(f"\nThat was {n_worked} of {n_matches:,} matching rows. --all works them all.", "bold")
+    say(f"\nThat was {n_worked} of {n_matches:,} matching rows. --all shows every one.", "bold")
     for name in table.key:
         values = distinct(matches, pl.col(name).cast(pl.String))
         if len(values) > 1:

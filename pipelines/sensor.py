@@ -58,7 +58,7 @@ def change_sensor(studies: Mapping[str, Path], job: str) -> dg.SensorDefinition:
                     requests.append(_request(key, seen[key]))
             except Exception as error:  # Whatever is wrong with one study, the others run.
                 faults.append(f"{key} is passed over: {for_terminal(error)}")
-        reason = " ".join(["No study is due.", *faults[:_FAULTS_SHOWN]])
+        reason = " ".join(["No study needs a run.", *faults[:_FAULTS_SHOWN]])
         return dg.SensorResult(
             run_requests=requests,
             skip_reason=None if requests else reason,

@@ -36,7 +36,7 @@ def choose_port(wanted: int | None = None) -> int:
                 probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             probe.bind((HOST, port))
             return int(probe.getsockname()[1])
-    raise StudyError(f"Port {wanted} is in use or closed to you. Choose another with --port.")
+    raise StudyError(f"Port {wanted} is in use, or you may not use it. Choose another with --port.")
 
 
 def fail_abandoned_runs(home: Path) -> None:

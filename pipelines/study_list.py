@@ -35,7 +35,9 @@ def find_studies(places: Iterable[Path]) -> list[Path]:
 def require_studies(places: Iterable[Path]) -> None:
     for place in places:
         if not find_studies([place]):
-            raise StudyError(f"{place} is no study and holds none. `mlv init` starts a study.")
+            raise StudyError(
+                f"{place} is not a study, and no study is in it. `mlv init` starts a study."
+            )
 
 
 def partition_keys(folders: Iterable[Path]) -> dict[str, Path]:

@@ -46,7 +46,7 @@ def update_mirror(study: Study) -> list[str]:
                 damaged.append(name)
         if damaged:
             raise MirrorError(
-                f"{', '.join(damaged)} is damaged here, and so was not mirrored. "
+                f"A damaged release in the study folder was not mirrored: {', '.join(damaged)}. "
                 "`mlv verify` names the files. Restore them from a backup."
             )
     return copied
@@ -134,7 +134,7 @@ def _folder(mirror: Mirror, study: Study) -> _Store:
     if not root.parent.is_dir():  # Making it would hide a drive that is not mounted.
         raise MirrorError(
             f"The mirror cannot be used, as there is no folder {root.parent}. "
-            "Connect its drive, or make it."
+            "Connect its drive, or create that folder."
         )
     return _Store(LocalFileSystem(auto_mkdir=True), root.as_posix(), is_folder=True)
 
@@ -150,7 +150,8 @@ def _bucket(mirror: Mirror, key: str | None, secret: str | None, token: str | No
         from s3fs import S3FileSystem
     except ImportError:
         raise MirrorError(
-            'A mirror on S3 needs an extra. Run `pip install ".[mirror]"` in the folder of mlv.'
+            'A mirror on S3 needs further packages. Run `pip install ".[mirror]"` in the folder '
+            "that you installed mlv from."
         ) from None
     files = S3FileSystem(
         key=key,
@@ -181,7 +182,7 @@ def _refuse_another_study(store: _Store, releases: list[Release], study: Study) 
     is_earlier = (release_number(name) or 0) < (release_number(names[-1]) or 0)
     if name not in names and not (is_earlier and title == study.settings.name):
         raise MirrorError(
-            f"The mirror holds {name} of {title!r}, which is no release of this study. "
+            f"The mirror holds {name} of {title!r}, which is not a release of this study. "
             "Give each study a mirror of its own."
         )
 

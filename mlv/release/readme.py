@@ -25,7 +25,7 @@ _QUESTIONS = {
     "What is the range of each result?": ["Summary"],
     "What are the detection limits and minimum levels?": ["MDL_results"],
     "How was each acceptance window made?": ["Acceptance_windows"],
-    "How firm is each window, and how do the study's own results fare?": ["Window_evidence"],
+    "How certain is each window, and do the study's own results pass it?": ["Window_evidence"],
     "How repeatable and reproducible is the method?": ["Precision_results"],
     "How precise is it once the harmonised protocol removes outliers?": ["Collaborative_results"],
     "How does each lab score in the trial?": ["Lab_scores"],
@@ -37,7 +37,11 @@ _QUESTIONS = {
     "What do I send to each lab?": ["feedback/"],
     "Where are the figures, for slides and papers?": ["figures/"],
     "Which text was the report made with?": ["narrative/"],
-    "How do the tables join, for BI?": ["datapackage.json", "Analytes", "Matrices"],
+    "How do the tables join, for Power BI and similar tools?": [
+        "datapackage.json",
+        "Analytes",
+        "Matrices",
+    ],
     "Which inputs, settings and software made this release?": [MANIFEST_FILE],
 }
 

@@ -121,7 +121,8 @@ def _replace(new: Path, old: Path) -> None:
             if time.monotonic() > deadline:
                 raise StorageError(
                     f"The release is published, but {old} cannot be replaced: it is open in "
-                    "another program, or its folder is read-only. Free it and run again."
+                    "another program, or its folder is read-only. Close it or allow writing, "
+                    "and run again."
                 ) from error
             time.sleep(0.05)
 

@@ -88,7 +88,8 @@ class Schedule(Section):
             raise ValueError(
                 f"Dagster cannot run {written!r} as it is meant, because of `{part}`. Use numbers, "
                 "names, lists, ranges of two values or more, and steps. The day may also be L "
-                "for the last, and the weekday 5#2 for the second Friday, with no plain one beside."
+                "for the last of the month. The weekday may be 5#2 for the second Friday, but "
+                "not in a list with plain weekdays."
             )
         return " ".join(fields)
 

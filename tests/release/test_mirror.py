@@ -98,10 +98,10 @@ def test_a_damaged_release_or_another_study_never_reaches_the_mirror(study, tmp_
     run_few(study)
     first = list_releases(study)[0].folder
     flip_a_bit(first / "Measurements.parquet")
-    with pytest.raises(MirrorError, match=f"{first.name} is damaged here"):
+    with pytest.raises(MirrorError, match=f"damaged release .* not mirrored: {first.name}"):
         update(study)
     assert not (tmp_path / "bi" / first.name).exists()
-    with pytest.raises(MirrorError, match="no release of this study"):
+    with pytest.raises(MirrorError, match="not a release of this study"):
         update(other)
     assert scale_in(tmp_path / "bi/latest") == 2
 
