@@ -24,6 +24,8 @@ _AS_SPECIES = re.compile(
 _SPECIES_WITHIN = re.compile(
     r"(?P<top>\S?g)[ -](?P<species>[A-Z][A-Za-z\d-]{0,6}) ?(?P<bottom>/\S+)"
 )
+_PREFIX_WORDS = {"pico": "p", "nano": "n", "micro": "µ", "milli": "m", "kilo": "k"}
+_IN_WORDS = re.compile(rf"({'|'.join(_PREFIX_WORDS)})?(g(?:ram(?:me)?)|lit(?:er|re))s?(?=/|$)")
 _CUBES = {"m3": "kl", "dm3": "l", "cm3": "ml"}
 _NO_UNIT = {"", "-", "--", "na", "n/a", "none"}
 
@@ -64,7 +66,7 @@ def parse_unit(written: str | None, medium: str | None = None) -> Unit | None:
         prefix = molar[1].replace("u", "µ")
         return Unit(f"{prefix}M", "mol/l", _PREFIXES[prefix])
     plain = re.sub(r"^(\w+)[ .·*]+(\w+?)\^?[-−]1$", r"\1/\2", text.lower().replace(" per ", "/"))
-    plain = re.sub(r"lit(er|re)$", "l", plain.replace(" ", ""))
+    plain = _IN_WORDS.sub(_symbol, plain.replace(" ", ""))
     if plain in _NO_UNIT:
         return None
     if plain in _PERCENTS:
@@ -84,6 +86,11 @@ def parse_unit(written: str | None, medium: str | None = None) -> Unit | None:
     dimension = "/".join(filter(None, match.group(2, 4)))
     exponent = _PREFIXES[top] - _PREFIXES[bottom]
     return Unit(re.sub(r"(?<!mo)l\b", "L", name), dimension, exponent, basis)
+
+
+def _symbol(words: re.Match[str]) -> str:
+    """Writes `milligrams` as `mg`."""
+    return _PREFIX_WORDS.get(words[1], "") + words[2][0]
 
 
 def _of_species(text: str, medium: str | None) -> Unit | None:

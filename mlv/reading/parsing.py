@@ -22,6 +22,7 @@ from mlv.reading.kinds import TABLES
 from mlv.reading.layout.block import Context, Origin
 from mlv.reading.layout.doubts import Evidence
 from mlv.reading.layout.inferred_columns import infer_columns
+from mlv.reading.layout.notes import is_cover, review_notes
 from mlv.reading.layout.source_columns import column_records, origin_of, plain_origin
 from mlv.reading.layout.suggestions import UnknownLayoutError
 from mlv.reading.layout.unread_columns import review_unread
@@ -144,6 +145,9 @@ class _Reader:
         is_data_file = len(unknown) == len(filled) and suffix in _DATA
         for sheet, problem in unknown:
             stops = problem.resembles_data or is_data_file
+            if not stops and len(unknown) < len(filled) and is_cover(sheet):
+                self._record(sheet.name, note="Passed over: It holds only a few lines of text.")
+                continue
             problem.remedy = drafted_remedy(problem, sheet, self._context(sheet), stops=stops)
             if stops:
                 self._fail(sheet.name, problem)
@@ -184,6 +188,7 @@ class _Reader:
             )
             evidence = Evidence(block, cleaned.rows, context)
             self.parsed.findings += review_unread(unread, evidence, sheet.name)
+            self.parsed.findings += review_notes(sheet, evidence)
             self.parsed.rows.setdefault(block.kind, []).append(cleaned.rows)
             self.parsed.findings += cleaned.findings
             self.parsed.matched |= cleaned.matched

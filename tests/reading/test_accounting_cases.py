@@ -11,7 +11,7 @@ from mlv.stats.ical import calibrations
 from mlv.stats.mdl import mdl_by_lab
 from mlv.windows.pairs import duplicate_pairs
 from schemas.settings import Settings
-from tests.reading.helpers import codes, only, values
+from tests.reading.helpers import codes, values
 
 MDL = 3.143 * stdev([1.9, 2.1, 2.0, 2.2, 1.8, 2.05, 1.95])
 
@@ -126,7 +126,8 @@ def test_a_labs_code_for_a_sample_is_no_lab(case):
 
 
 def test_a_lab_that_lost_its_zero(case):
-    assert "'01' and '1'" in only(case("lab-leading-zero"), "spellings_differ")["message"]
+    found = case("lab-leading-zero")
+    assert (values(found, "lab"), doubts(found)) == (["01"] * 4 + ["02"] * 4, [])
 
 
 def test_an_lcs_and_its_duplicate_under_one_id_both_count(case):

@@ -30,3 +30,27 @@ def test_a_last_row_is_a_lab_or_a_figure(read, last, n_labs, expected):
 def test_a_name_mapped_to_itself_is_a_lab(read, table):
     found = read(f"{table}SD,3.5,7.7\n", source(TYPED, 'values.lab."SD" = "SD"'))
     assert (values(found, "lab").count("SD"), codes(found, "warning")) == (2, [])
+
+
+@pytest.mark.parametrize(
+    "header", ["Lab,Zinc (mg/L),Iron (mg/L)\n", "Lab,Rep 1,Rep 2\n"], ids=["down", "across"]
+)
+@pytest.mark.parametrize(
+    ("rows", "is_lab", "is_doubted"),
+    [
+        ("Mean,19,44\nA,15,42\nB,16,38\nC,17,40\n", True, True),
+        ("A,15,42\nMean,19,44\nB,16,38\nC,17,40\n", True, True),
+        ("A,15,42\nB,16,38\nMean,19,44\nMean,18,45\n", True, True),
+        ("A,15,42\nB,16,38\nC,17,40\nMean,19,44\n", False, True),
+        ("A,15,42\nB,16,38\nC,17,40\nMean,16,40\n", False, False),
+        ("Mean,16,40\nA,15,42\nB,16,38\nC,17,40\n", False, False),
+    ],
+)
+def test_a_lab_may_be_named_mean(read, header, rows, is_lab, is_doubted):
+    lines = [TYPED, *(['constants.analyte = "Zinc"'] if "Rep" in header else [])]
+    found = read(header + rows, source(*lines))
+    assert ("Mean" in values(found, "lab")) == is_lab
+    assert ("row_may_be_summary" in codes(found)) == is_doubted
+    if is_doubted and not is_lab:
+        settled = read(header + rows, source(*lines, 'values.lab."Mean" = "Mean"'))
+        assert (values(settled, "lab").count("Mean"), codes(settled, "warning")) == (2, [])

@@ -123,7 +123,7 @@ def test_a_draft_reads_the_file_as_it_says(read, text, expected):
 
 def test_no_draft_is_offered_that_would_not_read_the_sheet(read):
     data = [["sample_type", "analyte", "result"], ["MB", "Zinc", 0.1]]
-    notes = [["Who", "What"], ["AB", "Weighed"], ["CD", "Checked"]]
+    notes = [["Who", "What", "Where"], ["AB", "Weighed", "Bench"], ["CD", "Checked", "Desk"]]
     found = read({"A/a.xlsx": workbook({"Data": data, "Log": notes})})
     assert "paste" not in only(found, "passed_over")["remedy"]
     assert "paste" not in only(read("Cmpd,Amt\nZinc,high\nIron,low\n"), "unknown_layout")["remedy"]

@@ -231,7 +231,9 @@ def test_a_laboratory_id_is_judged_by_its_values(read):
         ("4.7 5.2 4.9 5.1", "10 10 10 10", "dilution"),
         ("4.7 52 4.9 51", "47 52 49 51", "result"),
         ("47 52 49 51", "10 10 10 10", None),
-        ("47 52 49 51", "1 1 2 1", None),
+        ("47 52 49 51", "1 1 2 1", "dilution"),
+        ("47 5.2 49 5.1", "1 0.1 1 0.1", "dilution"),
+        ("11.75 13 12.25 12.75", "47 52 49 51", "result"),
         ("47 52 49 51", "47000 52000 49000 51000", None),
     ],
 )
@@ -245,3 +247,46 @@ def test_dilutions_are_told_by_their_cells(read, results, cells, field):
 def test_an_analysts_note_is_searched_for_marks(read):
     found = read(with_column(BLANKS, "Analyst note", ["ND", ""]))
     assert only(found, "column_not_read")["source_column"] == "Analyst note"
+
+
+STUDY = "sample_id,sample_type,analyte,result,spike\n" + "".join(
+    [f"S{n},MDL_SPIKE,Tin,{result},3\n" for n, result in enumerate([2.8, 3.1, 3.3, 2.9])]
+    + [f"B{n},MDL_BLANK,Tin,{result},\n" for n, result in enumerate([0.1, 0.92, 0.2, 0.87])]
+)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "field"),
+    [
+        ("Field7", "A A B B A A B B", "batch"),
+        ("Merkmal", "W41 W41 W57 W57 W41 W41 W57 W57", "batch"),
+        ("Merkmal", " ".join(["GCMS-2"] * 8), "instrument"),
+        ("Appareil", "Tom Tom Ida Ida Tom Tom Ida Ida", "instrument"),
+        ("Prüfer", "AB AB CD CD AB AB CD CD", None),
+        ("Field7", "A A A A B B B B", None),
+        ("Field7", "a b c d e f g h", None),
+        ("Technique", " ".join(["GC-MS"] * 8), None),
+        ("Merknad", "- - - - - mangler - mangler", "detected"),
+        ("Merknad", "- - - - sett sett - -", None),
+        ("K2", "N N N N N N N N", "detected"),
+        ("K2", "Y Y Y Y Y Y Y Y", None),
+        ("Nr", "1 2 1 2 1 2 1 2", None),
+    ],
+)
+def test_labels_are_told_by_the_samples_that_share_them(read, heading, cells, field):
+    remedies = spoken_of(read(with_column(STUDY, heading, cells.split())))["remedy"]
+    assert [f'columns.{field} = "{heading}"' in text for text in remedies] == [True] * bool(field)
+
+
+def test_one_answer_beside_blanks_that_look_like_limits(read):
+    text = with_column("sample_type,analyte,result\n" + "MB,Tin,3\n" * 3, "Meldung", ["ja"] * 3)
+    pasted = read(text, only(read(text), "column_not_read")["remedy"].split("\n\n")[1])
+    assert values(pasted, "status") == ["non_detect"] * 3
+    assert not codes(read(text.replace("3,", "0.4,", 1)))
+
+
+def test_times_without_a_colon_are_told_from_serial_numbers(read):
+    text = "sample_type,analyte,result,analyzed\n" + "FIELD,Tin,3,2025-05-13\n" * 2
+    warning = only(read(with_column(text, "Uhr", ["0815", "1340"])), "column_not_read")
+    assert 'columns.analyzed_time = "Uhr"' in warning["remedy"]
+    assert not codes(read(with_column(text, "Uhr", ["0815", "0816"])))

@@ -99,8 +99,8 @@ def test_hidden_and_struck_results_count_until_the_user_decides(read, old):
         "A/a.xls": xls(rows, hide_and_strike_xls) if old else workbook({"D": rows}, hide_and_strike)
     }
     found = read(files)
-    assert only(found, "struck_cells")["message"].endswith("cell D3.")
-    assert only(found, "hidden_cells")["message"].endswith("row 2.")
+    assert "cell D3," in only(found, "struck_cells")["message"]
+    assert "row 2," in only(found, "hidden_cells")["message"]
     for choice, results in (("ignore", [(0.3,)]), ("read", [(0.1,), (0.2,), (0.3,)])):
         told = read(files, source(f'hidden_cells = "{choice}"', f'struck_cells = "{choice}"'))
         assert (counted(told, "result"), codes(told)) == (results, [])
@@ -135,3 +135,46 @@ def test_formulas_with_saved_values_are_read_and_a_zero_among_them_is_doubted(re
     found = read({"A/a.xlsx": workbook({"Data": blanks(None, None)}, finish)})
     assert values(found, "result") == [0.35, 0]
     assert "cell D3" in only(found, "formula_not_calculated")["message"]
+
+
+@pytest.mark.parametrize("write", [lambda rows: workbook({"Data": rows}), xls])
+def test_a_format_that_hides_a_value(read, write):
+    hidden = [(4, ";;;"), (0.3, '[<1]"";0.0'), (5, '"-"'), (0, "0.0;-0.0;;@"), (-2, "0.0;")]
+    seen = [(1.5, "0.0;;"), (0, '0.0;-0.0;"-"'), (2, "[Red][<=9];[Blue][>9]"), (-1, "0;\\(0\\)")]
+    files = {"A/a.xlsx": write(blanks(*hidden, *seen))}
+    assert "cells D2, D3, D4, D5, D6," in only(read(files), "hidden_cells")["message"]
+    found = read(files, source('hidden_cells = "ignore"'))
+    assert (values(found, "status"), codes(found)) == (["ignored"] * 5 + ["used"] * 4, [])
+
+
+@pytest.mark.parametrize("write", [lambda rows: workbook({"Data": rows}), xls])
+def test_a_format_that_shows_thousands(read, write):
+    cells = [(4810, "0.0,"), (2500000, "#,##0.0,,"), (700, '"<"0.0,'), (1234, "#,##0")]
+    found = read({"A/a.xlsx": write(blanks(*cells))})
+    assert values(found, "result") == [4.81, 2.5, None, 1234]
+    assert values(found, "reporting_limit")[2] == 0.7
+    assert "cells D2, D3, D4 in" in only(found, "format_scales_value")["message"]
+
+
+def test_brackets_and_white_text_and_notes_are_put_to_the_user(read):
+    def finish(book):
+        sheet = book.worksheets()[0]
+        sheet.write(2, 3, 0.2, book.add_format({"font_color": "white"}))
+        sheet.write(3, 3, 0.3, book.add_format({"font_color": "white", "bg_color": "green"}))
+        sheet.write_comment(3, 3, "AB: checked")
+        sheet.write_comment(4, 3, "AB: not detected, this is the limit")
+
+    found = read({"A/a.xlsx": workbook({"Data": blanks((0.5, "\\(0.0\\)"), 0, 0, 2)}, finish)})
+    assert "cell D2," in only(found, "format_not_read")["message"]
+    assert "cell D3," in only(found, "hidden_cells")["message"]
+    assert only(found, "note_not_read")["message"].count("note") == 1
+    assert "cell D5 " in only(found, "note_not_read")["message"]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [("Made for the city", []), ("Non-detects are given as the limit", ["passed_over"])],
+)
+def test_a_cover_sheet_is_quiet_unless_it_speaks_of_the_results(read, line, expected):
+    found = read({"A/a.xlsx": workbook({"Cover": [["Report"], [line]], "Data": blanks(0.1)})})
+    assert codes(found) == expected

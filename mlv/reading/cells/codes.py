@@ -65,13 +65,14 @@ _UNUSED_TYPES = spellings(
 )
 _MATRICES = spellings(
     {
-        "RW": "reagent water, water, aqueous, AQ, WQ, W, DI water, lab water, blank water",
-        "WW": "wastewater, effluent, influent",
+        "RW": "reagent water, water, aqueous, AQ, WQ, W, DI water, lab water, blank water, "
+        "Wasser, eau, agua",
+        "WW": "wastewater, effluent, influent, Abwasser, eaux usées, agua residual",
         "SW": "surface water, WS",
-        "GW": "groundwater, WG",
-        "DW": "drinking water, potable water, WP",
+        "GW": "groundwater, WG, Grundwasser, eau souterraine",
+        "DW": "drinking water, potable water, WP, Trinkwasser, eau potable, agua potable",
         "LC": "leachate, landfill leachate, WL",
-        "SS": "soil, SO, solid, solids, SQ, sand, Ottawa sand",
+        "SS": "soil, SO, solid, solids, SQ, sand, Ottawa sand, Boden, suelo",
         "SD": "sediment, SE, SED",
         "BS": "biosolids, biosolid, sludge, SL",
         "TS": "tissue, TA, fish, fish tissue",
@@ -87,7 +88,12 @@ _ROLES = spellings(
         "internal standard": "IS, ISTD",
     }
 )
-_FRACTIONS = spellings({"total": "T, TOT, unfiltered", "dissolved": "D, DISS, F, filtered"})
+_FRACTIONS = spellings(
+    {
+        "total": "T, TOT, unfiltered, gesamt, totaal",
+        "dissolved": "D, DISS, F, filtered, gelöst, dissous, disuelto, opgelost",
+    }
+)
 _BASES = spellings({"dry": "dry weight, dw, D", "wet": "wet weight, ww, W, as received"})
 _TRUE = {"true", "t", "yes", "y", "1", "1.0", "x", "wahr", "vrai", "ja", "oui"}
 _FALSE = {"false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"}

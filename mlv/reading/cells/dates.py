@@ -7,8 +7,21 @@ from typing import Literal
 
 from mlv.reading.files.problems import CellError
 
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august"]
-_MONTHS += ["september", "october", "november", "december"]
+# In English, German, French, Spanish and Dutch.
+_MONTHS = [
+    "january januar jänner janvier enero januari",
+    "february februar février febrero februari",
+    "march märz mrz mars marzo maart mrt",
+    "april avril abril",
+    "may mai mayo mei",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august août agosto augustus",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+]
 _TIME = re.compile(
     r"(?:[ T,_@]+|(?<=\d{4}):)(?:at )?(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
     r" ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt|[a-z]{1,3}t)? ?(?:[+-]\d\d(?::?\d\d)?)?$",
@@ -134,8 +147,12 @@ def _day(text: str, order: str | None) -> datetime:
             )
         month, day = (second, first) if order == "dmy" else (first, second)
         return datetime(_year(last), int(month), int(day))
-    [word] = re.findall(r"[a-z]{3,}", text.lower())
-    [number] = [index for index, name in enumerate(_MONTHS, start=1) if name.startswith(word)]
+    [word] = re.findall(r"[^\W\d_]{3,}", text.lower())
+    [number] = {
+        index
+        for index, names in enumerate(_MONTHS, start=1)
+        if any(name.startswith(word) for name in names.split())
+    }
     day, year = re.findall(r"\d+", text)
     if len(day) == 4:
         day, year = year, day

@@ -16,11 +16,12 @@ _SIGN = re.compile(
 )
 # K, L, T, X and the like are left out: each means "less than" or "not measured" to some agency.
 _DETECTION = re.compile(
-    r"(?!B[DQ]$)([BCDEFHIJMNPQRS]|[BDEHIJMNPQK]*J[BDEHIJMNPQK]*|[BDEHQ]{2,3})\d{0,3}|\d+"
+    r"(?!B[DQ]$)([BCDEFHIJMNPQRS]|[BDEHIJMNPQK]*J[BDEHIJMNPQK]*|[BDEHQ]{2,3})\d{0,3}|\d{1,3}"
     r"|EMPC|EST|DNQ|TR|OK|DIL|DUP|RE|MI"
 )
 _DETECTED = {"detected", "detect", "detection", "det", "present", "quantified", "estimated"}
 _DETECTED |= {"trace", "hit", "detectedandquantified", "detectednotquantified", "estimate"}
+_NO_RESULT = {"nr", "notreported", "notanalyzed", "notanalysed"}
 _REMARKS = {"pass", "passed", "valid", "accepted", "diluted", "final", "manual", "noflag"}
 
 
@@ -40,6 +41,8 @@ def is_non_detect_flag(qualifier: str) -> bool:
 @lru_cache(maxsize=4096)
 def is_detection_flag(qualifier: str) -> bool:
     """Tells whether every flag is one that laboratories put on a detected result."""
+    if squash(qualifier) in _NO_RESULT:
+        return False
     if is_missing(qualifier) or squash(qualifier) in _DETECTED | _REMARKS:
         return True
     tokens = re.split(r"[\s,;/|()*+#=>^!~-]+", qualifier.upper())

@@ -14,7 +14,7 @@ from mlv.reading.files.sheet import UNCALCULATED
 from mlv.units import PERCENT, parse_unit
 
 _CELL = re.compile(
-    r"'?(?P<below>(?:nd|u)? ?(?:<=?|≤)|nd(?= ?\()|u(?= \d))? ?\(?(?P<sign>[+-]?)"
+    r"'?(?P<below>(?:nd|u)? ?(?:<=?|≤)|less than|nd(?= ?\()|u(?= \d))? ?\(?(?P<sign>[+-]?)"
     r"(?P<digits>(?:\d|[.,]\d)(?:[\d.,]|[ '’]\d{3}(?!\d))*)(?P<power>e[+-]?\d+)?\)? ?(?P<rest>.*)",
     re.IGNORECASE | re.ASCII,
 )
@@ -35,6 +35,7 @@ _DILUTION = re.compile(
     r"(?:1 ?(?::|/|in) ?|[x×] ?)(?P<after>[\d.,]+)|(?P<before>[\d.,]+)(?: ?[x×]|[ -]?fold)",
     re.IGNORECASE,
 )
+_UNCERTAINTY = re.compile(r"^(±|\+/-) ?\d[\d.,]*( ?%$| ?)")
 _NOT_CALCULATED = {"nc", "n/c", "n.c.", "not calculated"}
 # Beyond these, the square of a recovery would overflow.
 SMALLEST, LARGEST = 1e-50, 1e50
@@ -104,7 +105,7 @@ def parse_number(cell: str, decimal: str | None, *, stated: bool = False) -> Rea
     value = values.get(decimal or ".", next(iter(values.values()), math.nan))
     if value and not SMALLEST < abs(value) < LARGEST:
         raise _not_a_number(cell)
-    below, rest = bool(match["below"]), match["rest"]
+    below, rest = bool(match["below"]), _UNCERTAINTY.sub("", match["rest"])
     if not rest:
         return Reading(value, below)
     if flags := _FLAGS.fullmatch(rest):
@@ -138,6 +139,11 @@ def plain_number(cell: str, decimal: str = ".") -> float | None:
     except CellError:
         return None
     return None if reading.below else reading.value
+
+
+def written_number(cell: str) -> float | None:
+    """Gives a cell's number before the file's decimal mark is known. A lone comma is decimal."""
+    return plain_number(cell, "," if "," in cell and "." not in cell else ".")
 
 
 def _not_a_number(cell: str) -> CellError:

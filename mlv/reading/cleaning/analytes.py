@@ -12,6 +12,7 @@ from schemas.vocabulary import JUDGED_ONLY_TYPES
 
 # What Excel makes of 7440-09-7 or 75-01-4. A real CAS number ends in one digit.
 _DATE = re.compile(r"\d{4}-\d\d-\d\d( .*)?|\d{1,4}[/.]\d{1,2}[/.]\d{1,4}|\d+-[A-Za-z]{3}(-\d+)?")
+_NAMED_SURROGATE = re.compile(r"[(\[]surr(ogate|\.)?[)\]]$", re.IGNORECASE)
 _MAX_SUGGESTED = 200
 
 
@@ -33,6 +34,8 @@ def name_analytes(draft: Draft) -> None:
     written = draft.rows["analyte"]
     if "role" in draft.rows.columns:
         roles = {name: found.role for name, found in compounds.items() if found}
+        unlisted = [name for name, found in compounds.items() if not found]
+        roles |= dict.fromkeys(filter(_NAMED_SURROGATE.search, unlisted), "surrogate")
         _settle_roles(draft, draft.looked_up("analyte", roles, pl.String()))
     names = {name: found.analyte if found else name for name, found in compounds.items()}
     if any(name != ours for name, ours in names.items()):

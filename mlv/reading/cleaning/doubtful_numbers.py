@@ -5,15 +5,19 @@ import polars as pl
 from mlv.findings import shown
 from mlv.reading.cleaning.draft import Draft
 from mlv.reading.files.sheet import tidy
+from mlv.stats.scopes import is_among
 from mlv.units import PERCENT
 
 _NO_VALUE = [-(10.0**n - 1) - tenths for n in range(2, 10) for tenths in (0, 0.9, 0.99)]
 _HIGH_CODES = [10.0**n - 1 + tenths for n in range(3, 10) for tenths in (0, 0.9, 0.99)]
+_HIGH_CODES += [float(digit * n) for digit in "78" for n in range(4, 10)]
+_NO_MEASUREMENT = 1e20
 _LOW_CODES = [-round(d * n, 3) for d in (7, 8, 9) for n in (1.1, 1.11, 1.111, 11.1, 11.11, 11.111)]
 _FAR = 20
 _HIGHEST_FRACTION = 2.5
 _LOW_RECOVERY = 20
 _IS_TARGET = pl.col("role") == "target"
+_IS_BLANK = is_among("sample_type", ["MB", "MDL_BLANK"])
 
 
 def settle_codes(draft: Draft, name: str) -> None:
@@ -50,17 +54,25 @@ def _suspects(draft: Draft, name: str) -> pl.DataFrame:
     value, own = pl.col(name), ["lab", "analyte", "unit"]
     is_nines = value.is_in(_NO_VALUE)
     is_round = (value <= -1) & (value % 1 == 0) | is_nines | value.is_in(_HIGH_CODES + _LOW_CODES)
+    is_round |= value >= _NO_MEASUREMENT
     is_limit = (value < 0) & (value == -pl.col("reporting_limit")) if name == "result" else False
-    rows = draft.rows.select(*own, name, is_round=is_round, is_limit=is_limit).with_row_index()
+    # A blank is weighed against the other blanks, as the spikes would hide a code among them.
+    is_blank = _IS_BLANK if name == "result" else pl.lit(False)
+    rows = draft.rows.select(
+        *own, name, is_round=is_round, is_limit=is_limit, is_blank=is_blank
+    ).with_row_index()
     suspects = rows.filter(pl.col("is_round") | pl.col("is_limit"), ~value.is_in(meant))
     if suspects.is_empty():
         return suspects
     lowest = value.min()
+    is_measured_blank = pl.col("is_blank") & ~pl.col("is_round")
     groups = (
         rows.filter(pl.col("analyte").is_in(suspects["analyte"].unique().implode()))
         .group_by(own)
         .agg(
             largest=value.filter(~pl.col("is_round")).abs().max().fill_null(0),
+            of_blanks=value.filter(is_measured_blank).abs().max(),
+            n_blanks=is_measured_blank.sum(),
             noise=value.filter(~is_nines).min().fill_null(0).clip(upper_bound=0),
             lowest=lowest,
             second=value.filter(value > lowest).min(),
@@ -72,15 +84,39 @@ def _suspects(draft: Draft, name: str) -> pl.DataFrame:
         is_nines & (value < _FAR * pl.col("noise")) & ((value < -900) | (-value > _FAR * largest))
     )
     is_lone = (value == pl.col("lowest")) & (3 * pl.col("second") > value)
+    usual = (
+        pl.when(pl.col("is_blank"), pl.col("n_blanks") >= 3).then("of_blanks").otherwise(largest)
+    )
     is_odd = (
         pl.when(value > 0)
         .then((value > _FAR * largest) & (largest > 0))
-        .otherwise(is_lone & (pl.col("is_limit") | (-value > 3 * largest)))
+        .otherwise(is_lone & (pl.col("is_limit") | (-value > 3 * usual)))
     )
     return (
         suspects.join(groups, on=own, nulls_equal=True)
         .select("index", is_code=is_code, is_odd=is_odd & ~is_code)
         .filter(pl.col("is_code") | pl.col("is_odd"))
+    )
+
+
+def check_spiked_blanks(draft: Draft) -> None:
+    """Warns of a target that a blank recovers as it would a surrogate."""
+    if not (draft.has("spike") or draft.has("recovery_pct")):
+        return
+    recovery = pl.coalesce(100 * pl.col("result") / pl.col("spike"), "recovery_pct")
+    index = draft.rows.select(_IS_BLANK & _IS_TARGET & recovery.is_between(50, 150)).to_series()
+    if not index.any():
+        return
+    # Beside MDL spikes, a blank may carry their level and now and then come near it.
+    is_usual = recovery.is_between(50, 150).filter(_IS_BLANK).fill_null(False).all()
+    draft.remark(
+        pl.lit(index) & is_usual.over("lab", "analyte"),
+        "result",
+        "blank_looks_spiked",
+        "This blank has a spike and recovers it, as a surrogate would. It counts as a detection of "
+        "a target.",
+        "If the compound is a surrogate or a labelled standard, give its `role` in a column or in "
+        "the catalogue. If the sample is a spiked blank, map its `sample_type` to OPR.",
     )
 
 
@@ -126,6 +162,11 @@ def percent_by_mass(draft: Draft, spike_unit: pl.Expr) -> pl.Expr:
     return pl.col("_by_mass")
 
 
+def _has_percent_sign(draft: Draft, name: str) -> pl.Expr:
+    written = draft.written.get_column(name, default=None)
+    return pl.lit(False if written is None else written.str.contains("%").fill_null(False))
+
+
 def check_recovery_scale(draft: Draft) -> None:
     """Warns where a file's recoveries, or all those of one kind of sample, are fractions."""
     recovery = pl.col("recovery_pct")
@@ -133,6 +174,15 @@ def check_recovery_scale(draft: Draft) -> None:
         return
     are_fractions = (recovery.max() < _HIGHEST_FRACTION) & ((recovery > 0.2).mean() >= 0.5)
     are_many = are_fractions & (recovery.count() > 2) & (recovery.median() > 0.5)
+    is_signed = _has_percent_sign(draft, "recovery_pct")
+    draft.remark(
+        ~is_signed & is_signed.any() & recovery.is_between(0.2, _HIGHEST_FRACTION) & ~are_fractions,
+        "recovery_pct",
+        "recovery_looks_fractional",
+        "This recovery is below 2.5 and lacks the % sign that others have. It looks like a "
+        "fraction, but counts as a percentage.",
+        "Ask the lab for percentages: 96 or 96%, not 0.96.",
+    )
     draft.remark(
         recovery.is_not_null() & (are_fractions | are_many.over("lab", "sample_type", "role")),
         "recovery_pct",
@@ -147,8 +197,7 @@ def settle_spread_scale(draft: Draft, name: str) -> None:
     if not (draft.rows[name] < 1).any():
         return
     value = pl.col(name)
-    written = draft.written.get_column(name, default=None)
-    has_sign = pl.lit(False if written is None else written.str.contains("%").fill_null(False))
+    has_sign = _has_percent_sign(draft, name)
     ratio = value / (pl.col("sd_rf") / pl.col("mean_rf")) if name == "rsd_pct" else pl.lit(None)
     ratio = ratio.cast(pl.Float64)
     is_fraction = (ratio.is_between(0.8, 1.25) & ~has_sign).fill_null(False)
@@ -156,8 +205,18 @@ def settle_spread_scale(draft: Draft, name: str) -> None:
     # One curve in a file of fractions may be over 100%.
     are_small = ((value < 1).mean() > 0.8) & (value.max() < _HIGHEST_FRACTION)
     are_many = (are_small & (value.count() > 2)).over("lab", "calibration")
+    is_open = (value > 0) & ~is_fraction & ~is_percent
+    are_fractions = are_small.over("lab") | are_many
     draft.remark(
-        (value > 0) & ~is_fraction & ~is_percent & (are_small.over("lab") | are_many),
+        is_open & ~are_fractions & (value < 1) & has_sign.any(),
+        name,
+        "rsd_looks_fractional",
+        f"This `{name}` is below 1 and lacks the % sign that others have. It looks like a "
+        "fraction, 0.35 for 35%, but counts as a percentage.",
+        "Ask the lab for percentages with their sign: 35% or 0.35%.",
+    )
+    draft.remark(
+        is_open & are_fractions,
         name,
         "rsd_looks_fractional",
         f"These values of `{name}` are nearly all below 1%. They look like fractions, 0.35 for "

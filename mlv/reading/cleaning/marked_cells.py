@@ -5,6 +5,7 @@ import polars as pl
 from mlv.findings import finding
 from mlv.reading.cleaning.draft import Draft
 from mlv.reading.files.sheet import column_letters
+from schemas.input_fields import NUMBER_FIELDS
 
 _SHOWN = 8
 _HIDDEN = (
@@ -13,29 +14,50 @@ _HIDDEN = (
 )
 _CONVERT = "Ask the lab for the worksheet as CSV, which holds what each cell shows."
 _WARNINGS = {
-    "hidden_row": ("hidden_cells", "Hidden in the workbook, but counted: row {}.", _HIDDEN),
-    "hidden_column": ("hidden_cells", "Hidden in the workbook, but counted: column {}.", _HIDDEN),
+    "hidden_row": (
+        "hidden_cells",
+        "The workbook hides {}, but the results there count.",
+        _HIDDEN,
+    ),
+    "hidden_column": (
+        "hidden_cells",
+        "The workbook hides {}, but the results there count.",
+        _HIDDEN,
+    ),
+    "invisible": (
+        "hidden_cells",
+        "A number format or white text hides {}, but the results there count.",
+        _HIDDEN,
+    ),
     "struck": (
         "struck_cells",
-        "Struck through in the workbook, but counted: cell {}.",
+        "The workbook strikes through {}, but the results there count.",
         _HIDDEN.replace("hidden_cells", "struck_cells"),
     ),
     "uncalculated": (
         "formula_not_calculated",
-        "The workbook was saved without being calculated, so this may be wrong: cell {}.",
+        "The workbook was saved without being calculated, so {} may be out of date.",
         "Open the workbook in Excel, press F9 and save it, or ask the lab to.",
     ),
     "worded": (
         "format_not_read",
-        "A number format shows words beside the value, and they are not read: cell {}.",
+        "A number format shows words or signs beside the value in {}, and they are not read.",
         f"Check that they do not change its meaning. {_CONVERT}",
+    ),
+    "scaled": (
+        "format_scales_value",
+        "A number format shows {} in thousands or millions. The value is read as it is shown, "
+        "and not as it is stored.",
+        f"Check that the unit is that of the value shown. {_CONVERT}",
     ),
     "conditional": (
         "format_not_read",
-        "A conditional format may add text or strike a value out, and is not read: cell {}.",
+        "A conditional format may add text to {}, hide it or strike it through. Such formats "
+        "are not read.",
         f"Check that it marks no non-detect or rejected result. {_CONVERT}",
     ),
 }
+_NOUNS = {"hidden_row": "row", "hidden_column": "column"}
 _VALUES = ("result", "recovery_pct", "response")
 
 
@@ -59,7 +81,8 @@ def _marked(draft: Draft) -> pl.DataFrame:
     )
     mark, field = pl.col("mark"), pl.col("field")
     return marks.filter(
-        (mark != "hidden_column") | field.is_in(_VALUES),
+        ~mark.is_in(["hidden_column", "invisible"]) | field.is_in(_VALUES),
+        (mark != "scaled") | field.is_in(list(NUMBER_FIELDS)),
         ~mark.is_in(["worded", "conditional"]) | field.is_in([*_VALUES, "spike", "native"]),
     )
 
@@ -71,7 +94,11 @@ def leave_out_marked(draft: Draft) -> None:
         return
     marks = _marked(draft)
     for choice, names, reason in (
-        (source.hidden_cells, ["hidden_row", "hidden_column"], "Hidden in the workbook"),
+        (
+            source.hidden_cells,
+            ["hidden_row", "hidden_column", "invisible"],
+            "Hidden in the workbook",
+        ),
         (source.struck_cells, ["struck"], "Struck through in the workbook"),
     ):
         if choice == "ignore" and marks.height:
@@ -94,7 +121,8 @@ def review_marked(draft: Draft, sheet: str | None) -> list[pl.DataFrame]:
             continue
         places = list(dict.fromkeys(_place(mark, *cell) for cell in cells.iter_rows()))
         more = f" and {len(places) - _SHOWN:,} more" if len(places) > _SHOWN else ""
-        text = message.format(", ".join(places[:_SHOWN]) + more)
+        noun = _NOUNS.get(mark, "cell") + ("s" if len(places) > 1 else "")
+        text = message.format(f"{noun} {', '.join(places[:_SHOWN])}{more}")
         found.append(finding("warning", code, text, remedy, **place))
     return found
 

@@ -78,7 +78,7 @@ def _decide_marks(draft: Draft, odd: dict[str, dict[str, str]]) -> dict[str, str
         for name in fields
     }
     shown = {name: marks_shown(cells[name]) for name in fields}
-    overall = sum(shown.values(), Counter())
+    overall = sum(shown.values(), Counter()) or marks_shown(f.text for f in draft.block.figures)
     marks: dict[str, str | None] = {}
     for name in fields:
         evidence = shown[name] or overall

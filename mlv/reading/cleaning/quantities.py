@@ -4,10 +4,12 @@ import re
 
 import polars as pl
 
+from mlv.reading.cells.codes import is_missing
 from mlv.reading.cells.flags import is_detected, is_detection_flag, is_non_detect_flag
 from mlv.reading.cells.numbers import LARGEST, SMALLEST
 from mlv.reading.cleaning.doubtful_numbers import (
     check_recovery_scale,
+    check_spiked_blanks,
     percent_by_mass,
     settle_codes,
     settle_spread_scale,
@@ -214,6 +216,7 @@ def _results(draft: Draft) -> None:
     draft.set_aside(is_empty, "empty", RESULT_IS_CODE)
     _refuse_negative(draft, "spike")
     check_recovery_scale(draft)
+    check_spiked_blanks(draft)
     _check_flags(draft, qualifiers)
     if digits := [cell for cell in qualifiers if cell.isdigit()]:
         draft.remark(
@@ -249,7 +252,11 @@ def _check_flags(draft: Draft, qualifiers: list[str]) -> None:
     shown = lookup(draft.rows["qualifier"], {c: quoted(c) for c in unknown}, pl.String())
     draft.set(_quoted=shown)
     draft.remark(
-        flag.is_in(unknown) & (pl.col("status") == "used") & pl.col("detected").is_null(),
+        flag.is_in(unknown)
+        & (pl.col("status") == "used")
+        & pl.col("detected").is_null()
+        # NR beside an empty cell only says that it is empty.
+        & (pl.col("result").is_not_null() | ~flag.is_in(list(filter(is_missing, unknown)))),
         "qualifier",
         "unknown_qualifier",
         pl.format("The flag {} is not known. The result counts as a detection.", "_quoted"),
@@ -269,7 +276,6 @@ def _refuse_negative(draft: Draft, *names: str) -> None:
 
 
 def _set_aside_empty(draft: Draft, is_empty: pl.Expr, name: str) -> None:
-
     if draft.set_aside(is_empty, "empty", f"`{name}` is missing"):
         draft.remark(
             is_empty,

@@ -1,5 +1,6 @@
 """Turns a block's text into typed rows, each with a status."""
 
+import re
 from dataclasses import dataclass
 
 import polars as pl
@@ -14,6 +15,7 @@ from mlv.reading.cleaning.garbled_text import check_text
 from mlv.reading.cleaning.marked_cells import leave_out_marked, review_marked
 from mlv.reading.cleaning.moments import read_dates
 from mlv.reading.cleaning.number_columns import read_numbers
+from mlv.reading.cleaning.odd_rows import check_odd_rows
 from mlv.reading.cleaning.quantities import settle_quantities
 from mlv.reading.cleaning.sample_rules import apply_sample_rules
 from mlv.reading.kinds import TABLES
@@ -64,6 +66,7 @@ def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
     read_dates(draft)
     read_numbers(draft)
     settle_quantities(draft)
+    check_odd_rows(draft)
     labs = lab_spellings(draft)
     matched |= apply_exclusions(draft, sheet)
     found = draft.finish(sheet)
@@ -108,6 +111,7 @@ def _require(draft: Draft) -> None:
     # An empty cell in a column of "3"s must not become a second lab, "Lab3".
     if folder and set(draft.distinct("lab")) <= {folder}:
         draft.set(lab=pl.lit(folder))
+    _restore_zeros(draft)
     draft.refuse(
         pl.col("lab").is_null(),
         "lab",
@@ -132,6 +136,32 @@ def _require(draft: Draft) -> None:
                 "or leave the row out with [[exclude]]."
                 + (_IF_SODIUM if name == "analyte" and "NA" in blanks else ""),
             )
+
+
+def _restore_zeros(draft: Draft) -> None:
+    """Reads lab 1 as lab 01, where one file has both and no sample is under both."""
+    labs = draft.distinct("lab")
+    padded = [lab for lab in labs if re.fullmatch(r"0+[1-9]\d*", lab)]
+    if not padded or not draft.has("sample_id"):
+        return
+    settled = draft.context.source.values.get("lab", {}).values()
+    for lab in padded:
+        short = lab.lstrip("0")
+        is_only = [other.lstrip("0") for other in padded].count(short) == 1
+        if short not in labs or not is_only or short in settled or lab in settled:
+            continue
+        both = draft.rows.filter(pl.col("lab").is_in([lab, short]))
+        if both.select("lab", "sample_id").unique()["sample_id"].is_duplicated().any():
+            continue
+        draft.remark(
+            pl.col("lab") == short,
+            "lab",
+            "lab_zero_restored",
+            f"The lab {short} is read as {lab}, as a spreadsheet drops the zeros before a number.",
+            f'If they are two labs, set values.lab."{short}" = "{short}" in [[source]].',
+            "info",
+        )
+        draft.set(lab=pl.col("lab").replace(short, lab))
 
 
 def _has_sodium(draft: Draft) -> bool:

@@ -3,12 +3,12 @@
 import io
 import re
 import zipfile
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 from mlv.reading.files import problems
-from mlv.reading.files.number_formats import adds_text, scales
+from mlv.reading.files.number_formats import changes_meaning, scales
 from mlv.reading.files.problems import FileError, check_limit, check_shape
 from mlv.reading.files.sheet import Position
 
@@ -17,6 +17,8 @@ _RELATION_ID = "{http://schemas.openxmlformats.org/officeDocument/2006/relations
 _CELL = rb"<(?:\w+:)?c (?=[^>]*?\br=\"([A-Z]{1,3})(\d+)\")"
 _FORMULA = rb"<(?:\w+:)?f\b(?:[^<]*</(?:\w+:)?f>|[^<>]*/>)"
 _TRUE = ("1", "true")
+_WHITE_INDEX = 9
+_WHITE = {("rgb", "FFFFFFFF"), ("rgb", "00FFFFFF"), ("theme", "0"), ("indexed", str(_WHITE_INDEX))}
 
 Area = tuple[Position, Position]
 
@@ -25,9 +27,9 @@ Area = tuple[Position, Position]
 class Markup:
     """One worksheet's markup. Rows and columns count from 0.
 
-    `formatted` has the format of each cell to which it adds text, and whether the cell is a number.
+    `formatted` has each format that may change a cell's meaning, and whether the cell is a number.
     A `stale` formula has a value that may be out of date. In a `conditional` area, a rule may add
-    text to cells or strike them out.
+    text to cells, hide them or strike them out. A `white` cell has white text and no fill.
     """
 
     percents: list[Position] = field(default_factory=list)
@@ -35,6 +37,8 @@ class Markup:
     uncalculated: list[Position] = field(default_factory=list)
     stale: list[Position] = field(default_factory=list)
     struck: list[Position] = field(default_factory=list)
+    white: list[Position] = field(default_factory=list)
+    notes: dict[Position, str] = field(default_factory=dict)
     conditional: list[Area] = field(default_factory=list)
     merged: list[Area] = field(default_factory=list)
     hidden_rows: list[int] = field(default_factory=list)
@@ -48,6 +52,7 @@ class _Book:
     percent_styles: list[int]
     text_formats: dict[int, str]
     struck_styles: list[int]
+    white_styles: list[int]
     struck_strings: set[int]
     telling_rules: set[int]
     asks_to_calculate: bool
@@ -74,10 +79,24 @@ def read_xlsx_markup(raw: bytes) -> dict[str, Markup]:
             for relation in ElementTree.fromstring(read("xl/_rels/workbook.xml.rels"))
         }
         return {
-            sheet.get("name", ""): _scan(read(target), book)
+            sheet.get("name", ""): _scan(read(target), book, _notes(target, read))
             for sheet in workbook.iterfind("{*}sheets/{*}sheet")
             if (target := targets.get(sheet.get(_RELATION_ID), "")) in members
         }
+
+
+def _notes(worksheet: str, read: Callable[[str], bytes]) -> dict[Position, str]:
+    """Gives the text of the notes that are attached to a worksheet's cells."""
+    folder, _, name = worksheet.rpartition("/")
+    return {
+        at: "".join(note.itertext())
+        for relation in ElementTree.fromstring(read(f"{folder}/_rels/{name}.rels"))
+        if relation.get("Type", "").endswith("/comments")
+        for note in ElementTree.fromstring(
+            read("xl/" + relation.get("Target", "").lstrip("./").removeprefix("xl/"))
+        ).iterfind("{*}commentList/{*}comment")
+        for at, _ in _areas(note.get("ref", "").encode())
+    }
 
 
 def _refuse_open_document(content: bytes) -> None:
@@ -94,6 +113,11 @@ def _is_struck(element: ElementTree.Element) -> bool:
     return any(mark.get("val", "1") in _TRUE for mark in element.iterfind(".//{*}strike"))
 
 
+def _is_white(font: ElementTree.Element) -> bool:
+    colours = font.iterfind("{*}color")
+    return any(_WHITE.intersection(c.items()) and not c.get("tint") for c in colours)
+
+
 def _read_book(workbook: ElementTree.Element, styles: ElementTree.Element, strings: bytes) -> _Book:
     codes = {
         number_format.get("numFmtId", ""): number_format.get("formatCode", "")
@@ -103,6 +127,9 @@ def _read_book(workbook: ElementTree.Element, styles: ElementTree.Element, strin
     fonts = {
         str(i) for i, font in enumerate(styles.iterfind("{*}fonts/{*}font")) if _is_struck(font)
     }
+    white = {
+        str(i) for i, font in enumerate(styles.iterfind("{*}fonts/{*}font")) if _is_white(font)
+    }
     cell_styles = list(enumerate(styles.iterfind("{*}cellXfs/{*}xf")))
     texts = ElementTree.fromstring(strings) if re.search(rb"[<:]strike\b", strings) else ()
     calculation = next((part.attrib for part in workbook.iterfind("{*}calcPr")), {})
@@ -111,35 +138,39 @@ def _read_book(workbook: ElementTree.Element, styles: ElementTree.Element, strin
         {
             index: code
             for index, style in cell_styles
-            if adds_text(code := codes.get(style.get("numFmtId", ""), ""))
+            if changes_meaning(code := codes.get(style.get("numFmtId", ""), ""))
         },
         [index for index, style in cell_styles if style.get("fontId") in fonts],
+        [i for i, s in cell_styles if s.get("fontId") in white and s.get("fillId", "0") == "0"],
         {index for index, text in enumerate(texts) if _is_struck(text)},
         {
             index
             for index, rule in enumerate(styles.iterfind("{*}dxfs/{*}dxf"))
             if _is_struck(rule)
-            or any(adds_text(form.get("formatCode", "")) for form in rule.iterfind("{*}numFmt"))
+            or any(
+                changes_meaning(form.get("formatCode", "")) for form in rule.iterfind("{*}numFmt")
+            )
         },
         calculation.get("fullCalcOnLoad") in _TRUE,
         calculation.get("calcMode") == "manual" and calculation.get("calcOnSave", "1") not in _TRUE,
     )
 
 
-def _scan(xml: bytes, book: _Book) -> Markup:
+def _scan(xml: bytes, book: _Book, notes: dict[Position, str]) -> Markup:
     # The reader lays out the whole rectangle, so one stray far cell could exhaust memory.
     filled = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{2,3})\d+"[^>/]*>'
     width = max((_position(name, b"1")[1] + 1 for name in set(re.findall(filled, xml))), default=26)
     last_rows = re.findall(rb' r="[A-Z]+(\d+)"', xml[: xml.rfind(b"v>") + 1][-4096:])
     check_shape(int(last_rows[-1]) if last_rows else 0, width)
 
-    markup = Markup()
+    markup = Markup(notes=notes)
     markup.percents = [at for at, _, is_number in _styled(xml, book.percent_styles) if is_number]
     markup.formatted = {
         at: (book.text_formats[style], is_number)
         for at, style, is_number in _styled(xml, book.text_formats)
     }
     markup.struck = [at for at, _, _ in _styled(xml, book.struck_styles)]
+    markup.white = [at for at, _, _ in _styled(xml, book.white_styles)]
     if book.struck_strings:
         strings = re.findall(_CELL + rb'[^>]*\bt="s"[^>]*><(?:\w+:)?v>(\d+)<', xml)
         markup.struck += [_position(*at) for *at, n in strings if int(n) in book.struck_strings]
@@ -216,19 +247,26 @@ def read_xls_markup(raw: bytes) -> dict[str, Markup]:
     codes = {key: form.format_str or "" for key, form in book.format_map.items()}
     formats = {index: codes.get(style.format_key, "") for index, style in enumerate(book.xf_list)}
     percents = {index for index, code in formats.items() if scales(code)}
-    worded = {index for index, code in formats.items() if adds_text(code)}
+    worded = {index for index, code in formats.items() if changes_meaning(code)}
     fonts = {index for index, font in enumerate(book.font_list) if font.struck_out}
     struck = {index for index, style in enumerate(book.xf_list) if style.font_index in fonts}
+    pale = {i for i, font in enumerate(book.font_list) if font.colour_index == _WHITE_INDEX}
+    white = {
+        index
+        for index, style in enumerate(book.xf_list)
+        if style.font_index in pale and not style.background.fill_pattern
+    }
     found = {}
     for sheet in book.sheets():
         markup = found[sheet.name] = Markup(
             merged=[
                 ((r, c), (below - 1, beyond - 1)) for r, below, c, beyond in sheet.merged_cells
             ],
+            notes={at: note.text for at, note in sheet.cell_note_map.items()},
             hidden_rows=[row for row, info in sheet.rowinfo_map.items() if info.hidden],
             hidden_columns=[column for column, info in sheet.colinfo_map.items() if info.hidden],
         )
-        for row in range(sheet.nrows if percents or worded or struck else 0):
+        for row in range(sheet.nrows if percents or worded or struck or white else 0):
             for column, cell in enumerate(sheet.row(row)):
                 is_number = cell.ctype == xlrd.XL_CELL_NUMBER
                 if is_number and cell.xf_index in percents:
@@ -237,4 +275,6 @@ def read_xls_markup(raw: bytes) -> dict[str, Markup]:
                     markup.formatted[row, column] = formats[cell.xf_index], is_number
                 if cell.xf_index in struck:
                     markup.struck.append((row, column))
+                if cell.xf_index in white:
+                    markup.white.append((row, column))
     return found

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import polars as pl
@@ -65,6 +65,7 @@ class Sheet:
     has_short_cells: bool = False
     marks: pl.DataFrame | None = None
     member: str = ""
+    cell_notes: Mapping[Position, str] = field(default_factory=dict)
 
     @cached_property
     def _top(self) -> list[tuple[int, list[str]]]:

@@ -61,16 +61,20 @@ def _read_sheet(book: fastexcel.ExcelReader, name: str, markup: Markup) -> Sheet
         number = shift_decimal(pl.col("text").cast(pl.Float64, strict=False), pl.lit(2))
         percents = shown.select(pl.coalesce(number.cast(pl.String) + "%", "text")).to_series()
         columns[column].scatter(rows, percents)
-    worded = []
+    formatted: dict[str, list[Position]] = {
+        "worded": [],
+        "scaled": [],
+        "invisible": [*markup.white],
+    }
     for column, rows in rows_by_column(markup.formatted).items():
         texts = []
         for row, cell in zip(rows, columns[column].gather(rows), strict=True):
             code, is_number = markup.formatted[row, column]
             value = numbers[row, column - first] if cell and is_number else None
-            text = cell and as_shown(code, cell, value)
-            texts.append(text or cell)
-            if cell and text is None:
-                worded.append((row, column))
+            text, mark = as_shown(code, cell, value) if cell else (cell, None)
+            texts.append(text)
+            if mark:
+                formatted[mark].append((row, column))
         columns[column].scatter(rows, pl.Series(texts, dtype=pl.String))
     for column, rows in rows_by_column(markup.uncalculated).items():
         columns[column].scatter(rows, UNCALCULATED)
@@ -90,17 +94,20 @@ def _read_sheet(book: fastexcel.ExcelReader, name: str, markup: Markup) -> Sheet
         name,
         hidden=sheet.visible != "visible",
         typed=_is_typed(book, name, cells, numbers),
-        marks=_marks(cells, markup, worded),
+        marks=_marks(cells, markup, formatted),
+        cell_notes=markup.notes,
     )
 
 
-def _marks(cells: pl.DataFrame, markup: Markup, worded: list[Position]) -> pl.DataFrame | None:
+def _marks(
+    cells: pl.DataFrame, markup: Markup, formatted: dict[str, list[Position]]
+) -> pl.DataFrame | None:
     """Lists the filled cells that the author does not see as plain values."""
     last = cells.height - 1
     lines = {
         "struck": markup.struck,
         "uncalculated": [*markup.uncalculated, *markup.stale],
-        "worded": worded,
+        **formatted,
     }
     rows: dict[tuple[str, int], list[int]] = {}
     for mark, positions in lines.items():

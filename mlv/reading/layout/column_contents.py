@@ -44,6 +44,14 @@ _SAYS_UNDETECTED = re.compile(
     r"|^(left.?)?censored$",
     re.IGNORECASE,
 )
+REJECTED = r"(?i)\b(reject|invalid|void\b|do not (use|report)|exclud|outlier|unusable|discard)"
+_DENIED = re.compile(r"\b(no|not|non)\W+(an? )?(reject|exclud|outlier|discard)", re.IGNORECASE)
+# A word that only says "column", or a few letters that cannot be spoken.
+_NO_NAME = re.compile(
+    r"col(umn|onne|umna)?|spalte|kolom|fie?ld|var(iable)?|unnamed|extra|misc|other|custom|udf"
+    r"|attr(ibute)?|info|data|text|label|code|id|ref|group|[a-z]{1,2}|[b-df-hj-np-tv-xz]+"
+)
+_CLOCK_DIGITS = re.compile(r"([01]\d|2[0-3])[0-5]\d")
 _SHORT_MARK = re.compile(r"U[JBQHD*]{0,2}|[JBQHD]{1,2}U|ND|LT", re.IGNORECASE)
 
 
@@ -53,6 +61,14 @@ def _parses(read: Callable[[str], object], cell: str) -> bool:
     except CellError:
         return False
     return True
+
+
+def says_undetected(text: str) -> bool:
+    return bool(_SAYS_UNDETECTED.search(text))
+
+
+def says_rejected(text: str) -> bool:
+    return bool(re.search(REJECTED, text)) and not _DENIED.search(text)
 
 
 def is_concentration_unit(cell: str) -> bool:
@@ -95,6 +111,12 @@ class Unread:
     def is_descriptive(self) -> bool:
         """Whether the heading speaks of people, places, paperwork or handling."""
         return self.says(f"{_WHO_OR_WHERE}|{_REMARK}|{_HOUSEKEEPING}") and not self.is_flag
+
+    @cached_property
+    def is_nameless(self) -> bool:
+        """Whether the heading says nothing of what the column holds, as `Field7` or `K2` does."""
+        is_known = self.says(r"#|^(no?|nr|qc|ok)$")
+        return not is_known and all(map(_NO_NAME.fullmatch, self._words.split()))
 
     @property
     def is_flag(self) -> bool:
@@ -151,12 +173,20 @@ class Unread:
 
     @cached_property
     def holds_times(self) -> bool:
-        named = self.says(r"time|hour|zeit|heure|hora")
+        named = self.says(r"time|hour|zeit|heure|hora") or self._are_clock_digits
         if self._is_plain_numbers and not named:
             return False
         return not self.holds_dates and self.mostly(
             lambda cell: (named or ":" in cell) and _parses(parse_time, cell)
         )
+
+    @property
+    def _are_clock_digits(self) -> bool:
+        """Whether the cells are like 0815 and 1340, and lie too far apart to be serial numbers."""
+        if not self.values or not all(map(_CLOCK_DIGITS.fullmatch, self.values)):
+            return False
+        first, last = min(self.values), max(self.values)
+        return first.startswith("0") and int(last) - int(first) > 100
 
     @cached_property
     def holds_dates(self) -> bool:
@@ -190,7 +220,7 @@ class Unread:
         def is_mark(text: str) -> bool:
             if any(map(_SHORT_MARK.fullmatch, re.split(r"[ ,;/]+", text))) and len(text) <= 8:
                 return takes_letters
-            if codes.is_non_detect_word(text) or _SAYS_UNDETECTED.search(text):
+            if codes.is_non_detect_word(text) or says_undetected(text):
                 return True
             return text.startswith(("<", "≤")) and is_non_detect_flag(text)
 

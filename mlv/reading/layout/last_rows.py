@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from mlv.reading.cells.numbers import plain_number
+from mlv.reading.cells.numbers import written_number
 from mlv.reading.files.sheet import squash, tidy
 from mlv.reading.layout.body import Body
 from mlv.reading.layout.lab_figures import last_digit
@@ -65,19 +65,15 @@ def _columns(
     columns = []
     for index in values:
         texts = body.rows[f"c{index}"].tail(_MOST_ROWS)
-        above = [n for text in texts if (n := _number(tidy(text))) is not None]
-        if len(above) > 1 and _number(cells[index].lstrip("<")) is not None:
+        above = [n for text in texts if (n := written_number(tidy(text))) is not None]
+        if len(above) > 1 and written_number(cells[index].lstrip("<")) is not None:
             columns.append((cells[index], above))
     return columns
 
 
-def _number(text: str) -> float | None:
-    return plain_number(text, "," if "," in text and "." not in text else ".")
-
-
 def _is_figure(label: str, columns: Sequence[tuple[str, list[float]]]) -> bool:
     n_agreeing = sum(
-        (stated := _number(text)) is not None
+        (stated := written_number(text)) is not None
         and any(
             abs(stated - figure(above)) <= 0.51 * last_digit(text) + 1e-9 * abs(stated)
             for figure in _FIGURES[label.lower()]
@@ -88,7 +84,7 @@ def _is_figure(label: str, columns: Sequence[tuple[str, list[float]]]) -> bool:
 
 
 def _lies_among(text: str, above: Sequence[float]) -> bool:
-    stated, middle = _number(text), statistics.median(above)
+    stated, middle = written_number(text), statistics.median(above)
     return stated is None or abs(stated - middle) <= abs(middle) / 3
 
 

@@ -6,16 +6,18 @@ from itertools import pairwise
 
 import polars as pl
 
-from mlv.reading.cells.numbers import is_result
+from mlv.reading.cells.numbers import is_result, written_number
 from mlv.reading.files.problems import check_shape
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, is_filled, squash, tidy
 from mlv.reading.layout.block import Block, Context, Origin
 from mlv.reading.layout.body import read_body
+from mlv.reading.layout.column_contents import dismissed
+from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.headers import unit_in
 from mlv.reading.layout.headings import match_headings, split_unit
 from mlv.reading.layout.lab_figures import LabFigure, is_certain, numbered, statistic
 from mlv.reading.layout.replicate_header import ReplicateHeader, Series, find_header
-from mlv.reading.layout.summary_rows import is_blank
+from mlv.reading.layout.summary_rows import find_summaries, given_names, is_blank
 from mlv.reading.layout.worksheet_types import (
     assume_replicates,
     is_typed,
@@ -36,7 +38,10 @@ def read_replicates(sheet: Sheet, context: Context) -> Block | None:
         return None
     positions, headings = header.match.positions, header.headings
     attributes, asides = _rows_of_attributes(sheet, header)
-    body = read_body(sheet, header.last, headings, [], header.columns, asides=asides)
+    labs, on_labs = _labs_among(asides, sheet, header, context)
+    asides = {number: cells for number, cells in asides.items() if cells not in labs}
+    body = read_body(sheet, header.last, headings, [], header.columns, labs.__contains__, asides)
+    body.remarks += on_labs + _stray_replicates(body.rows, header, context)
     rows = body.rows.filter(pl.any_horizontal(is_filled(f"c{i}") for i in header.columns))
     check_shape(rows.height * len(header.columns), len(positions) + 1)
     origin = Origin(headings, rows, {index: name for name, index in positions.items()})
@@ -182,6 +187,56 @@ def _rows_of_attributes(
         ):
             asides[number] = cells
     return attributes, asides
+
+
+def _labs_among(
+    asides: dict[int, list[str]], sheet: Sheet, header: ReplicateHeader, context: Context
+) -> tuple[list[list[str]], list[tuple[str, str, str]]]:
+    """Finds the rows of a lab that has the name of a statistic, and the remarks on them."""
+    positions = header.match.positions
+    if not asides or "lab" not in positions:
+        return [], []
+    found = find_summaries(sheet.below(header.last), positions, header.columns, context.source)
+    names = given_names(context.source) | {*map(squash, found.labs)}
+    labs = [cells for cells in asides.values() if squash(cells[positions["lab"]]) in names]
+    return labs, [remark for remark in found.remarks if remark[0] == "row_may_be_summary"]
+
+
+def _stray_replicates(
+    rows: pl.DataFrame, header: ReplicateHeader, context: Context
+) -> list[tuple[str, str, str]]:
+    """Finds a column such as `Rep 6b`, which is named like the replicates but is not one."""
+    if context.source.replicate_columns:
+        return []
+    headings = header.headings
+    stems = {(numbered(split_unit(headings[i])[0]) or ("", 0))[0] for i in header.columns} - {""}
+    named = re.compile(rf"({'|'.join(map(re.escape, stems))})\d(?!.*(pct|rec|date|time|area))")
+    known = {*header.columns, *header.match.positions.values(), *header.figures}
+    known |= dismissed(Origin(headings, rows), context)
+    return [
+        (
+            "column_not_read",
+            f"The column {text!r} is not read, but it is named as the replicates are and holds "
+            "numbers.",
+            "If it is a replicate, list all of them under `replicate_columns` in [[source]]. If it "
+            f"is rightly left out, add the line ignore_columns = [{quoted(text)}] there.",
+        )
+        for index, text in enumerate(headings)
+        if stems
+        and index not in known
+        and named.match(squash(text))
+        and not _FLAG.fullmatch(text)
+        and _lies_among(rows.head(TOP_ROWS), index, header.columns)
+    ]
+
+
+def _lies_among(rows: pl.DataFrame, index: int, columns: Sequence[int]) -> bool:
+    """Tells whether a column has a number within a factor of three of its row's replicates."""
+    for cells in rows.iter_rows():
+        own, *others = (written_number(tidy(cells[i])) for i in (index, *columns))
+        if own and any(other and 1 / 3 < own / other < 3 for other in others):
+            return True
+    return False
 
 
 def _filled(cells: Sequence[str]) -> list[str]:

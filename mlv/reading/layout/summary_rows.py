@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from mlv.reading.cells import codes
-from mlv.reading.cells.numbers import is_result, plain_number
+from mlv.reading.cells.numbers import is_result, written_number
 from mlv.reading.files.sheet import TOP_ROWS, Position, squash, tidy
 from mlv.reading.layout.block import Block
 from mlv.reading.layout.lab_figures import LabFigure, is_certain, last_digit, numbered, statistic
@@ -22,11 +22,15 @@ _MOST_FIGURES = 12
 
 @dataclass
 class Summaries:
-    """`rows` holds the cells of each row that is not data, and `spikes` what such rows give."""
+    """`rows` holds the cells of each row that is not data, and `spikes` what such rows give.
+
+    `labs` are the names of labs that only look like those of statistics.
+    """
 
     rows: dict[int, list[str]] = field(default_factory=dict)
     figures: list[LabFigure] = field(default_factory=list)
     spikes: dict[Position, str] = field(default_factory=dict)
+    labs: set[str] = field(default_factory=set)
     remarks: list[tuple[str, str, str]] = field(default_factory=list)
 
 
@@ -39,6 +43,7 @@ class _Row:
     is_typed: bool
     is_sample: bool
     has_values: bool
+    names_lab: bool
 
 
 def find_summaries(
@@ -64,7 +69,9 @@ def find_summaries(
         by_analyte[analyte].append(row)
     doubtful: list[_Row] = []
     for own_rows in by_analyte.values():
+        _keep_labs(own_rows, values, found)
         doubtful += _search(own_rows, values, found)
+    found.remarks = list(dict.fromkeys(found.remarks))
     if doubtful:
         shown = ", ".join(f"{row.number} ({row.label})" for row in doubtful[:5])
         found.remarks.append(
@@ -117,7 +124,40 @@ def _describe(
     figure = None if is_named else statistic(label)
     is_sample = is_named or codes.is_sample_type(label) or "blank" in label.lower()
     has_values = any(is_result(cells[index]) for index in values)
-    return _Row(number, cells, label, figure, is_typed, is_sample and not figure, has_values)
+    names_lab = "lab" in positions and bool(label) and cells[positions["lab"]] == label
+    return _Row(
+        number, cells, label, figure, is_typed, is_sample and not figure, has_values, names_lab
+    )
+
+
+def _keep_labs(rows: Sequence[_Row], values: Sequence[int], found: Summaries) -> None:
+    """Finds a lab that is named Mean: it stands among the labs, and does not hold their mean."""
+    named = [row for row in rows if row.statistic and is_certain(row.label)]
+    if not named or not all(row.names_lab and row.label == named[0].label for row in named):
+        return
+    label, first, last = named[0].label, named[0].number, named[-1].number
+    others = [row for row in rows if row.label != label]
+    above = [row for row in others if row.number < first]
+    below = [row for row in others if row.number > last and row.has_values]
+    is_one_run = not any(first < row.number < last for row in others)
+    if named[0].statistic != "mean" or not is_one_run or any(row.statistic for row in below):
+        return
+    if any(_holds(named[0], _figures(part, values, fewest=2)["mean"]) for part in (above, others)):
+        return
+    has_new_labs = bool(below) and not {r.label for r in below} & {r.label for r in above}
+    counts = len(named) > 1 or has_new_labs
+    for row in named if counts else ():
+        row.statistic, row.is_sample = None, True
+        found.labs.add(label)
+    found.remarks.append(
+        (
+            "row_may_be_summary",
+            f"A row has {label} for its lab, but does not hold the mean of the other labs. "
+            + ("It counts as a lab." if counts else "It is left out."),
+            f'If it is a lab, say so in [[source]]: values.lab."{label}" = "{label}".'
+            + (" If it is not, leave it out with [[exclude]]." if counts else ""),
+        )
+    )
 
 
 def _search(rows: Sequence[_Row], values: Sequence[int], found: Summaries) -> list[_Row]:
@@ -155,6 +195,8 @@ def _run_from(rows: Sequence[_Row], above: Sequence[_Row], values: Sequence[int]
         series = list(above[-TOP_ROWS:])
     run: list[_Row] = []
     for row in rows:
+        if row.is_sample and not row.is_typed and _is_detection_limit(row, run, values):
+            row.statistic, row.is_sample = "other", False
         is_unknown = not row.statistic and (row.is_sample or numbered(row.label) or not series)
         is_repeat = any(row.label == other.label for other in run)
         if is_unknown or is_repeat or (run and row.is_typed > run[0].is_typed):
@@ -172,6 +214,16 @@ def _run_from(rows: Sequence[_Row], above: Sequence[_Row], values: Sequence[int]
     return run
 
 
+def _is_detection_limit(row: _Row, run: Sequence[_Row], values: Sequence[int]) -> bool:
+    """Tells whether a row such as LD, which may be a lab duplicate, holds about three SDs."""
+    spread = next((other for other in run if other.statistic == "sd"), None)
+    pairs = [
+        (written_number(row.cells[i]), written_number(spread.cells[i])) for i in values if spread
+    ]
+    ratios = [limit / sd for limit, sd in pairs if limit and sd]
+    return bool(ratios) and not numbered(row.label) and all(2.3 < ratio < 3.8 for ratio in ratios)
+
+
 def _series_ending(rows: Sequence[_Row]) -> list[_Row]:
     """Gives the last rows, if they are numbered replicates such as MDL-1 to MDL-7."""
     series: list[_Row] = []
@@ -183,25 +235,32 @@ def _series_ending(rows: Sequence[_Row]) -> list[_Row]:
     return series if len(series) >= _FEWEST_REPLICATES else []
 
 
-def _is_arithmetic(run: list[_Row], series: Sequence[_Row], values: Sequence[int]) -> bool:
-    """Tells rows without a certain label by their numbers, and names those that it can."""
-    columns = {i: [plain_number(row.cells[i]) for row in series] for i in values}
+def _figures(
+    series: Sequence[_Row], values: Sequence[int], fewest: int = _FEWEST_REPLICATES
+) -> dict[str, dict[int, float]]:
+    """Gives the mean and SD of each column that has enough numbers."""
+    columns = {i: [written_number(row.cells[i]) for row in series] for i in values}
     numbers = {i: [n for n in column if n is not None] for i, column in columns.items()}
-    numbers = {i: column for i, column in numbers.items() if len(column) >= _FEWEST_REPLICATES}
-    expected = {
+    numbers = {i: column for i, column in numbers.items() if len(column) >= fewest}
+    return {
         "mean": {i: statistics.fmean(column) for i, column in numbers.items()},
         "sd": {i: statistics.stdev(column) for i, column in numbers.items()},
     }
 
-    def holds(row: _Row, name: str) -> bool:
-        return bool(numbers) and all(
-            (stated := plain_number(row.cells[i])) is not None
-            and abs(stated - value) <= min(last_digit(row.cells[i]), abs(value) / 10)
-            for i, value in expected[name].items()
-        )
 
-    centre = next((row for row in run if holds(row, "mean")), None)
-    spread = next((row for row in run if row is not centre and holds(row, "sd")), None)
+def _holds(row: _Row, expected: Mapping[int, float]) -> bool:
+    return bool(expected) and all(
+        (stated := written_number(row.cells[i])) is not None
+        and abs(stated - value) <= min(last_digit(row.cells[i]), abs(value) / 10)
+        for i, value in expected.items()
+    )
+
+
+def _is_arithmetic(run: list[_Row], series: Sequence[_Row], values: Sequence[int]) -> bool:
+    """Tells rows without a certain label by their numbers, and names those that it can."""
+    expected = _figures(series, values)
+    centre = next((row for row in run if _holds(row, expected["mean"])), None)
+    spread = next((row for row in run if row is not centre and _holds(row, expected["sd"])), None)
     has_certain = any(is_certain(row.label) for row in run)
     starts = centre is run[0] or (run[0].statistic and not has_certain)
     if centre and starts and (spread or has_certain):

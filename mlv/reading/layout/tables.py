@@ -8,7 +8,7 @@ import polars as pl
 from mlv.reading.cells import codes
 from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.problems import FileError
-from mlv.reading.files.sheet import Sheet
+from mlv.reading.files.sheet import Sheet, squash
 from mlv.reading.layout.block import Block, Context, Origin
 from mlv.reading.layout.body import read_body
 from mlv.reading.layout.header_search import Header, find_header, supplied_columns
@@ -69,7 +69,9 @@ def table_block(sheet: Sheet, context: Context, header: Header) -> Block:
     }
     body_with = partial(read_body, sheet, number, headings, needed, [*numeric, *analytes])
     body = body_with(is_data, asides)
-    last = weigh_last_rows(body, positions, values, given_names(source))
+    last = weigh_last_rows(
+        body, positions, values, given_names(source) | {*map(squash, summaries.labs)}
+    )
     if last.data:
         body = body_with(lambda texts: texts in last.data or is_data(texts), asides)
     if units:

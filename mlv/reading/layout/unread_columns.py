@@ -8,6 +8,7 @@ from mlv.findings import finding
 from mlv.reading.layout.column_contents import Unread
 from mlv.reading.layout.doubts import Doubt, Evidence, quoted
 from mlv.reading.layout.source_columns import few_values
+from mlv.reading.layout.unread_batches import doubt_batches
 from mlv.reading.layout.unread_dilutions import doubt_diluted_results, doubt_dilutions
 from mlv.reading.layout.unread_labels import (
     doubt_codes,
@@ -16,14 +17,19 @@ from mlv.reading.layout.unread_labels import (
     doubt_links,
     doubt_units,
 )
-from mlv.reading.layout.unread_marks import doubt_answers, doubt_marks, doubt_words
+from mlv.reading.layout.unread_marks import (
+    doubt_answers,
+    doubt_constant_answer,
+    doubt_marks,
+    doubt_words,
+)
 from mlv.reading.layout.unread_numbers import doubt_numbers
 
 # The plainest evidence comes first, and the first doubt stands.
 _JUDGES = (
     *(doubt_marks, doubt_units, doubt_codes, doubt_dates),
-    *(doubt_answers, doubt_links, doubt_diluted_results, doubt_numbers),
-    *(doubt_dilutions, doubt_groups, doubt_words),
+    *(doubt_answers, doubt_constant_answer, doubt_links, doubt_diluted_results, doubt_numbers),
+    *(doubt_dilutions, doubt_groups, doubt_words, doubt_batches),
 )
 
 

@@ -23,6 +23,9 @@ def doubt_dilutions(column: Unread, evidence: Evidence) -> Doubt | None:
     if not column.all_are(lambda cell: plain_number(dilution_factor(cell))):
         return None
     factors = {cell: plain_number(dilution_factor(cell)) or 1 for cell in column.values}
+    if max(factors.values()) == 1 and all(factor > 0 for factor in factors.values()):
+        # Some labs give the share of sample in the dilution: 0.1 for tenfold.
+        factors = {cell: round(1 / factor, 6) for cell, factor in factors.items()}
     if max(factors.values()) <= 1:
         return None
     are_usual = all(factor in _USUAL for factor in factors.values())
@@ -34,14 +37,12 @@ def doubt_dilutions(column: Unread, evidence: Evidence) -> Doubt | None:
     rows = evidence.sample(column).with_columns(
         _factor=CELL.replace_strict(factors, default=None, return_dtype=pl.Float64)
     )
-    diluted = rows.filter(IS_SPIKED, _FACTOR >= 2, pl.col("spike") > 0)
-    recovered = _RESULT / pl.col("spike")
-    is_mended = (recovered < 0.6) & (recovered * _FACTOR).is_between(0.7, 1.3)
-    if are_usual and share(diluted, is_mended) > 0.8:
+    if are_usual and _mends_recoveries(rows):
         return Doubt("dilution", "what may be dilutions that the results do not include")
-    # Most samples are run as they are. Counts of 1 and 2 are too common to mean anything.
+    # Most samples are run as they are. Under a heading that says something, 1 and 2 are counts.
     are_most_neat = share(rows.drop_nulls("_factor"), _FACTOR == 1) >= 0.5
-    if are_usual and are_most_neat and share(rows, _FACTOR >= 5):
+    is_large = share(rows, _FACTOR >= 5) > 0
+    if are_usual and are_most_neat and (is_large or (column.is_nameless and not _counts(rows))):
         is_amount = share(rows.filter(_FACTOR > 1), (_RESULT == _FACTOR) | _is_stated()) == 1
         is_of_analyte = (
             rows.select((_FACTOR.n_unique().over("analyte") == 1).all()).item()
@@ -49,6 +50,20 @@ def doubt_dilutions(column: Unread, evidence: Evidence) -> Doubt | None:
         )
         return None if is_amount or is_of_analyte else Doubt("dilution", f"what may be {_TAKEN}")
     return None
+
+
+def _mends_recoveries(rows: pl.DataFrame) -> bool:
+    """Tells whether the factors would bring low recoveries near 100%."""
+    diluted = rows.filter(IS_SPIKED, _FACTOR >= 2, pl.col("spike") > 0)
+    recovered = _RESULT / pl.col("spike")
+    return share(diluted, (recovered < 0.6) & (recovered * _FACTOR).is_between(0.7, 1.3)) > 0.8
+
+
+def _counts(rows: pl.DataFrame) -> bool:
+    """Tells whether the numbers count each sample's results, or its duplicate is the second."""
+    place = pl.int_range(1, pl.len() + 1).over("lab", "sample_id", "analyte")
+    is_second = (pl.col("sample_type") == "MSD") | pl.col("is_duplicate").fill_null(False)
+    return share(rows, place == _FACTOR) == 1 or share(rows, is_second == (_FACTOR == 2)) == 1
 
 
 def _is_stated() -> pl.Expr:
@@ -61,8 +76,10 @@ def doubt_diluted_results(column: Unread, evidence: Evidence) -> Doubt | None:
         return None
     if not column.is_numeric or len(column.values) < 3:
         return None
-    rows = evidence.sample(column).select(_factor=(NUMBER / _RESULT).round_sig_figs(2))
+    rows = evidence.sample(column).with_columns(_factor=(NUMBER / _RESULT).round_sig_figs(2))
     rows = rows.filter(_FACTOR.is_finite())
-    if share(rows, _FACTOR.is_in(_USUAL)) == 1 and 0 < share(rows, _FACTOR == 1) < 1:
+    if share(rows, _FACTOR.is_in(_USUAL)) < 1:
+        return None
+    if 0 < share(rows, _FACTOR == 1) < 1 or _mends_recoveries(rows):
         return Doubt("result", "what may be the results with their dilutions applied")
     return None

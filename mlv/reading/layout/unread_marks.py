@@ -1,18 +1,19 @@
 """Columns that are not read, and whose marks may say that a result is not what it seems."""
 
-import re
-
 import polars as pl
 
 from mlv.reading.cells import codes
 from mlv.reading.cells.flags import is_detection_flag
-from mlv.reading.layout.column_contents import Unread
+from mlv.reading.layout.column_contents import REJECTED, Unread, says_rejected
 from mlv.reading.layout.doubts import CELL, IS_SPIKED, NUMBER, Doubt, Evidence, quoted, share
 
-_REJECTED = r"(?i)\b(reject|invalid|void\b|do not (use|report)|exclud|outlier|unusable|discard)"
-_DENIED = re.compile(r"\b(no|not|non)\W+(an? )?(reject|exclud|outlier|discard)", re.IGNORECASE)
 _ASKS_OF_USE = r"\buse|valid|reportab|includ|exclu|reject|outlier|omit|\bkeep|accept|dropp|remov"
 _RESULT = pl.col("result")
+_IS_LIMIT = (
+    (_RESULT.fill_null(0) == 0)
+    | (pl.col("reporting_limit") == _RESULT)
+    | (pl.len().over("analyte", "result") > 1)
+)
 _RARE = 0.2
 _MOST_WORDS = 12
 
@@ -33,7 +34,7 @@ def doubt_marks(column: Unread, evidence: Evidence) -> Doubt | None:
         if rows.height:
             name = "qualifier" if evidence.lacks("qualifier") else "detected"
             return Doubt(name, f"{rows['_cell'][0].strip()[:60]!r}, the mark of a non-detect")
-    rejections = [cell for cell in column.matching(_REJECTED) if not _DENIED.search(cell)]
+    rejections = list(filter(says_rejected, column.matching(REJECTED)))
     if column.is_flag and "R" in column.values:
         rejections.append("R")
     if rejections and (rows := evidence.marked(column, rejections)).height:
@@ -68,10 +69,35 @@ def doubt_answers(column: Unread, evidence: Evidence) -> Doubt | None:
             return None if is_known else Doubt("role", "a yes or no for each compound", values)
         if evidence.lacks("detected") and _look_undetected(rows):
             return Doubt("detected", "a yes or no that may mark non-detects", values)
-        is_pointed = column.says(_ASKS_OF_USE) or (is_pointed and _are_extreme(rows, evidence))
+        is_few = rows.height <= n_rows / 3
+        is_pointed = column.says(_ASKS_OF_USE) or (is_few and _are_extreme(rows, evidence))
         if is_pointed and evidence.context.source.columns.get("qualifier") != "":
             return Doubt("qualifier", "a yes or no that sets some results apart")
     return None
+
+
+def doubt_constant_answer(column: Unread, evidence: Evidence) -> Doubt | None:
+    """Finds one yes or no on every row, in a file where nothing else marks a non-detect."""
+    if len(column.values) != 1 or not column.is_yes_or_no or column.is_descriptive:
+        return None
+    if not evidence.lacks("detected") or evidence.is_vendors or column.is_limit:
+        return None
+    rows = evidence.marked(column, column.distinct.to_list())
+    if rows.height < evidence.is_open.sum() or "non_detect" in rows["status"]:
+        return None
+    [answer] = column.values
+    rows = rows.filter(role="target")
+    may_be_undetected = share(rows, IS_SPIKED) == 0
+    is_doubtful = may_be_undetected and share(rows, _IS_LIMIT) == 1
+    if column.is_nameless and not column.is_numeric:
+        is_doubtful = may_be_undetected or not codes.truth(answer)
+    if not is_doubtful:
+        return None
+    return Doubt(
+        "detected",
+        "one yes or no for every row, which may mark them all as non-detects",
+        _as_toml({answer: "false"}),
+    )
 
 
 def doubt_words(column: Unread, evidence: Evidence) -> Doubt | None:
@@ -118,15 +144,36 @@ def doubt_words(column: Unread, evidence: Evidence) -> Doubt | None:
         )
         .sort(~pl.col("are_limits"), "len", "_cell")
     )
+    high = _of_high_blanks(rows)
     for word, n_rows, in_blanks, are_limits in words.rows():
         is_rare = n_rows <= _RARE * rows.height and len(column.values) <= 2
-        if are_limits or column.is_flag or (is_rare and in_blanks and not column.is_remark):
+        is_telling = are_limits or column.is_flag or word in high
+        if is_telling or (is_rare and in_blanks and not column.is_remark):
             others = [cell for cell in column.values if cell != word.strip()]
             mapping = {word.strip(): "false"} | dict.fromkeys(others, "true")
             return Doubt(
                 "detected", f"{word.strip()[:60]!r}, which may mark non-detects", _as_toml(mapping)
             )
     return None
+
+
+def _of_high_blanks(rows: pl.DataFrame) -> list[str]:
+    """Finds the words that stand only beside blanks far above the rest, as limits would be."""
+    blanks = rows.filter("is_blank", _RESULT.is_not_null())
+    if blanks.is_empty():
+        return []
+    ranges = blanks.group_by("_cell", "analyte").agg(
+        pl.len(), low=_RESULT.min(), high=_RESULT.max()
+    )
+    rest = pl.col("high").sort(descending=True).slice(1, 1).first().over("analyte")
+    words = (
+        ranges.with_columns(is_above=pl.col("low") > 2 * rest.abs())
+        .group_by("_cell")
+        .agg(pl.col("len").sum(), pl.col("is_above").drop_nulls().mean())
+        .filter(pl.col("len") > 1, pl.col("is_above") > 0.8)
+        .join(rows.filter(~pl.col("is_blank")), on="_cell", how="anti")
+    )
+    return words["_cell"].drop_nulls().to_list()
 
 
 def _as_toml(mapping: dict[str, str]) -> str:
@@ -152,9 +199,4 @@ def _marks_compounds(marked: pl.DataFrame, evidence: Evidence) -> bool:
 
 def _look_undetected(rows: pl.DataFrame) -> bool:
     """Tells whether these results are all limits or zeros, or all in samples with nothing added."""
-    is_limit = (
-        (_RESULT.fill_null(0) == 0)
-        | (pl.col("reporting_limit") == _RESULT)
-        | (pl.len().over("analyte", "result") > 1)
-    )
-    return share(rows, is_limit) == 1 or share(rows, IS_SPIKED) == 0
+    return share(rows, _IS_LIMIT) == 1 or share(rows, IS_SPIKED) == 0

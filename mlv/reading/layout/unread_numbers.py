@@ -89,7 +89,9 @@ def _amount(column: Unread, rows: pl.DataFrame, evidence: Evidence) -> Doubt | N
     if evidence.lacks("recovery_pct"):
         filled = spiked.drop_nulls("_x")
         is_named = column.says(r"\brec(ov|\b)|accura")
-        varies = filled["_x"].n_unique() > 1
+        numbers = filled["_x"].unique(maintain_order=True)
+        is_serial = len(numbers) > 3 and (numbers.diff().drop_nulls() == 1).all()
+        varies = len(numbers) > 1 and not is_serial
         are_percent = only_in_spikes and varies and share(filled, _X.is_between(40, 160)) > 0.7
         gross = 100 * _RESULT / pl.col("spike")
         net = gross - 100 * pl.col("native").fill_null(0) / pl.col("spike")

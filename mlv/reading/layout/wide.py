@@ -17,9 +17,11 @@ from mlv.reading.layout.lab_figures import is_certain, statistic
 _QUALIFIER_OF = re.compile(r"(.+?)[ _.-]+(?:q|qual|qualifiers?|flags?)", re.IGNORECASE)
 _BARE_QUALIFIERS = {"q", "qual", "qualifier", "flag"}
 _NOT_ANALYTES = re.compile(
-    r"(rep(licate)?|run|level|index|row|day|year|id|no|n|number|order|vial|position|excluded"
+    r"(rep(licate)?|run|level|index|row|day|year|id|number|order|vial|position|excluded"
     r"|unnamed|weight|mass|volume|temp(erature)?|date|time|comments?|notes?|analyst)\d*"
 )
+# Over whole numbers these count rows. Over others they are nitrogen and nitric oxide.
+_COUNTS = re.compile(r"(?!no[23]$)no?\d*")
 
 
 def analyte_positions(
@@ -36,7 +38,11 @@ def analyte_positions(
     if {"result", "recovery_pct"} & {*match.positions, *match.rivals}:
         return []
     sample = sheet.cells.slice(number, TOP_ROWS)
-    candidates = [index for index in free if not _is_qualifier(headings[index])]
+    candidates = [
+        index
+        for index in free
+        if not (_is_qualifier(headings[index]) or _holds_signs(sample[f"c{index}"]))
+    ]
     if any(is_certain(headings[index]) for index in candidates):
         candidates = [i for i in candidates if not statistic(headings[i]) or len(headings[i]) == 1]
     named = [i for i in candidates if catalogue.resolve(split_unit(headings[i])[0])]
@@ -45,6 +51,7 @@ def analyte_positions(
         for index in candidates
         if not _NOT_ANALYTES.fullmatch(squash(split_unit(headings[index])[0]))
         and holds_results(sample[f"c{index}"])
+        and not _counts_rows(headings[index], sample[f"c{index}"])
     ]
     if named:
         # A misspelt name among the others must be an error, not a column left unread.
@@ -56,12 +63,26 @@ def analyte_positions(
         if index not in numeric
         and sample[f"c{index}"].drop_nulls().len()
         and not _NOT_ANALYTES.fullmatch(squash(headings[index]))
+        and not _COUNTS.fullmatch(squash(headings[index]))
     ]
     return numeric if len(numeric) > 1 and not words else []
 
 
 def _is_qualifier(heading: str) -> bool:
     return squash(heading) in _BARE_QUALIFIERS or bool(_QUALIFIER_OF.fullmatch(heading))
+
+
+def _counts_rows(heading: str, cells: pl.Series) -> bool:
+    # A heading with a unit, such as `N (mg/L)`, is never a count.
+    return bool(_COUNTS.fullmatch(squash(heading))) and not any(
+        re.search(r"<|[.,]\d*[1-9]", tidy(cell)) for cell in cells
+    )
+
+
+def _holds_signs(cells: pl.Series) -> bool:
+    """Tells whether a column has only the `<` or `U` that belongs to a number beside it."""
+    filled = {cell for cell in map(tidy, cells) if not is_missing(cell)}
+    return bool(filled) and filled <= {"<", "<=", "≤", "=", "U", "J", "UJ"}
 
 
 def holds_results(cells: pl.Series) -> bool:

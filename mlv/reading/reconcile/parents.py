@@ -2,12 +2,16 @@
 
 import polars as pl
 
-from mlv.findings import gather
+from mlv.findings import gather, shown
 from mlv.reading.reconcile.statuses import is_counted, summarised
-from schemas.vocabulary import MATRIX_SPIKES
+from mlv.stats.comparable import SAME_MATERIAL, stated
+from mlv.stats.scopes import is_among
+from schemas.vocabulary import MATRIX_SPIKES, VARIANTS
 
 _IS_SPIKE = pl.col("sample_type").is_in(MATRIX_SPIKES)
 _PARENT, _MATERIAL = pl.col("parent_sample"), pl.col("material")
+# Backgrounds that differ by this share of the spike move a recovery by as much.
+_TELLING_SHARE = 0.3
 
 
 def follow_parents(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -16,7 +20,7 @@ def follow_parents(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     One parent is left unnamed, so that it still meets the other labs' samples of that matrix.
     """
     if not rows["parent_sample"].count():
-        return rows, gather([])
+        return rows, _unlike_backgrounds(rows)
     rows = _past_twins(rows)
     spikes = rows.filter(_IS_SPIKE, is_counted, _MATERIAL.is_null(), _PARENT.is_not_null())
     parents = spikes.filter(_PARENT.n_unique().over("lab", "matrix") > 1)
@@ -39,7 +43,7 @@ def follow_parents(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
             .with_columns(material=pl.coalesce("material", "_named"))
             .drop("_parent", "_named")
         )
-    return rows, _strangers(rows)
+    return rows, gather([_strangers(rows), _unlike_backgrounds(rows)])
 
 
 def _past_twins(rows: pl.DataFrame) -> pl.DataFrame:
@@ -85,4 +89,40 @@ def _strangers(rows: pl.DataFrame) -> pl.DataFrame:
         ),
         "If it has another name there, map `parent_sample` under `values` in [[source]]. "
         "Otherwise give `native`.",
+    )
+
+
+def _unlike_backgrounds(rows: pl.DataFrame) -> pl.DataFrame:
+    """Finds spikes that name no parent, among unspiked samples too unlike to be one material."""
+    key = [*SAME_MATERIAL, *stated(rows, VARIANTS)]
+    result, low, high = pl.col("result").fill_null(0), pl.col("_low"), pl.col("_high")
+    targets = rows.lazy().filter(is_counted, role="target")
+    unlike = (
+        targets.filter(is_among("sample_type", ["UNSPIKED"]), _MATERIAL.is_null())
+        .group_by(key)
+        .agg(_low=result.min(), _high=result.max())
+        .filter(high > 2 * low)
+        .collect()
+    )
+    if unlike.is_empty():
+        return gather([])
+    spikes = (
+        targets.filter(_IS_SPIKE, _PARENT.is_null(), pl.col("native").is_null(), result > 0)
+        .collect()
+        .join(unlike, on=key, nulls_equal=True)
+        .filter(high - low > _TELLING_SHARE * pl.col("spike"))
+    )
+    return summarised(
+        spikes,
+        ["matrix"],
+        "warning",
+        "backgrounds_differ",
+        pl.format(
+            "This spike names no parent, so its background is the mean of UNSPIKED results that "
+            "range from {} to {}. They look like different samples.",
+            shown(low),
+            shown(high),
+        ),
+        "Say which sample each spike was made from, with `parent_sample` or `material`, or give "
+        "`native`. If the UNSPIKED results are of one sample, give it and its spikes a `material`.",
     )

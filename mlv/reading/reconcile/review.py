@@ -21,8 +21,15 @@ _SCALE_GAP = 2.5
 
 
 def censored_blanks(rows: pl.DataFrame) -> pl.DataFrame:
-    """Blanks that stand at one positive value are a limit written in place of a result."""
-    result = pl.col("result")
+    """Blanks that stand at one value are a limit written in place of a result."""
+    result, lowest, n_lowest = pl.col("result"), pl.col("lowest"), pl.col("n_lowest")
+    is_limit = (pl.col("n_at_limit") >= 3) | ((n_lowest == pl.col("n")) & (n_lowest >= 4))
+    # Some databases write -0.5 for <0.5. Noise would give other values near and below zero.
+    is_negative_limit = (
+        (n_lowest >= 3)
+        & (n_lowest == pl.col("n_not_positive"))
+        & (-lowest > 3 * pl.col("highest").clip(lower_bound=0))
+    )
     groups = (
         rows.lazy()
         .filter(is_among("sample_type", _BLANKS), status="used", role="target")
@@ -32,13 +39,11 @@ def censored_blanks(rows: pl.DataFrame) -> pl.DataFrame:
             n=pl.len(),
             lowest=result.min(),
             n_lowest=(result == result.min()).sum(),
+            highest=result.max(),
+            n_not_positive=(result <= 0).sum(),
             n_at_limit=((result == result.min()) & (result == pl.col("reporting_limit"))).sum(),
         )
-        .filter(
-            pl.col("lowest") > 0,
-            (pl.col("n_at_limit") >= 3)
-            | ((pl.col("n_lowest") == pl.col("n")) & (pl.col("n") >= 4)),
-        )
+        .filter(((lowest > 0) & is_limit) | is_negative_limit)
         .collect()
     )
     limit = (
