@@ -55,7 +55,10 @@ def show_input(read: Input, *, every: bool) -> None:
             listed.with_columns(message=pl.concat_str(named, "message", ignore_nulls=True))
         )
         if listed.height < found.height:
-            say(f"\n{found.height - listed.height:,} more of these kinds. --all lists them.")
+            say(
+                f"\n{found.height - listed.height:,} more findings of these kinds are not shown. "
+                "Add --all to list them."
+            )
     say()
 
 

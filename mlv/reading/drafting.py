@@ -27,7 +27,8 @@ _UNKNOWN_WORDS = ["unknown_sample_type", "unknown_analyte"]
 _OPTIONAL = ("unit", "spike", "qualifier", "lab", "sample_id")
 _BY_HAND = (
     f"{PASS_OVER} Otherwise name its columns under `columns` in [[source]], such as "
-    'columns = { analyte = "its heading", result = "column D" }. No guess that mlv tried reads it.'
+    'columns = { analyte = "its heading", result = "column D" }. None of the mappings that mlv '
+    "tried could read it."
 )
 
 

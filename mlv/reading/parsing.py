@@ -201,7 +201,7 @@ class _Reader:
                 note="; ".join([*sheet.notes, *cleaned.notes]),
             )
         self._note_code_page(sheet)
-        self._account(origins, sheet, "Nothing in it bears on a result")
+        self._account(origins, sheet, "Nothing in it affects a result")
         if not any(block.cells.height for block in blocks):
             remedy = "Ask the lab whether it should hold data."
             self._pass_over(sheet.name, "It has a header and no rows.", remedy)
@@ -229,7 +229,7 @@ class _Reader:
             "encoding_assumed" in f["code"] for f in self.parsed.findings
         ):
             return
-        message = f"It is not UTF-8, so it is read as Windows-1252, giving {sheet.guessed_text!r}."
+        message = f"The file is not UTF-8. Read as Windows-1252, it gives {sheet.guessed_text!r}."
         remedy = "If that is garbled, set `encoding` in [[source]]."
         # Western languages have a few accents. A word of them is in another alphabet.
         severity: Severity = "warning" if re.search(r"[^ -~]{3}", sheet.guessed_text) else "info"
@@ -249,7 +249,11 @@ class _Reader:
 
     def _pass_over(self, sheet: str | None, message: str, remedy: str = PASS_OVER) -> None:
         self._record(sheet, note=f"Passed over: {message}")
-        self._report("warning", sheet, InputError("passed_over", f"Not read. {message}", remedy))
+        self._report(
+            "warning",
+            sheet,
+            InputError("passed_over", f"This file or worksheet was not read. {message}", remedy),
+        )
 
     def _fail(self, sheet: str | None, error: FileError) -> None:
         if rule := exclusion_of_file(self.study.settings, self.export.name, self.export.lab):

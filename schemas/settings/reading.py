@@ -118,7 +118,7 @@ class Source(Section):
         None, min_length=1, description="Or several rows, which together name the columns"
     )
     hidden_cells: Literal["read", "ignore"] | None = Field(
-        None, description="For results in hidden rows and columns. Default: read, with a warning"
+        None, description="For results that a workbook hides. Default: read, with a warning"
     )
     struck_cells: Literal["read", "ignore"] | None = Field(
         None, description="For results that are struck through. Default: read, with a warning"

@@ -124,7 +124,7 @@ def _unknown(field: str, cell: str, known: list[str], other_remedy: str = "") ->
         f"unknown_{field}",
         f"This is not a known {field.replace('_', ' ')}."
         + (f" The nearest is {nearest[0]}." if nearest else ""),
-        f'Map it in [[source]]: values = {{ {field} = {{ "theirs" = "{known[0]}" }} }}. '
+        f'Map it in [[source]], as in values = {{ {field} = {{ "theirs" = "{known[0]}" }} }}. '
         f"The choices are {', '.join(known)}.{other_remedy}",
     )
 
@@ -146,7 +146,12 @@ def sample_type(cell: str) -> str:
     twin = _SAMPLE_TYPES.get(re.sub(r"dup(licate)?$", "", key))
     if twin in ("MS", *CONTROL_SAMPLES):
         return "MSD" if twin == "MS" else str(twin)
-    raise _unknown("sample_type", cell, list(SAMPLE_TYPES), " [[exclude]] leaves such rows out.")
+    raise _unknown(
+        "sample_type",
+        cell,
+        list(SAMPLE_TYPES),
+        " You can also leave such rows out with [[exclude]].",
+    )
 
 
 def is_role(cell: str) -> bool:
@@ -195,7 +200,9 @@ class Matrices:
         parts = [cell] if self.knows(cell) else re.split(r"[;,/+&|]", cell)
         codes = [self._codes.get(squash(part), "") for part in parts if part.strip()]
         if not codes or not all(codes):
-            raise _unknown("matrix", cell, list(self._media), " [matrices] adds others.")
+            raise _unknown(
+                "matrix", cell, list(self._media), " You can add others under [matrices]."
+            )
         if len({self._media[code] for code in codes}) > 1:
             raise CellError(
                 "mixed_media",

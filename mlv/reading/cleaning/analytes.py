@@ -67,7 +67,8 @@ def _check_cas(draft: Draft, compounds: dict[str, Compound | None]) -> None:
                 "analyte",
                 "named_by_cas",
                 f"The name is not in the catalogue. Its CAS number, {cas}, is {found.analyte}'s.",
-                "Check that it is that compound. Mapping it under `values` ends this finding.",
+                "Check that it is that compound. If it is, map the name under `values` in "
+                "[[source]].",
             )
         named, numbered = compounds[name], catalogue.resolve("", cas)
         # A labelled compound often carries the number of its unlabelled parent.
@@ -107,12 +108,12 @@ def _handle_unknown(draft: Draft, names: list[str]) -> None:
         return
     if policy == "ignore":
         draft.set_aside(is_unknown, "ignored", "The method's catalogue does not have the name")
-    outcome = "Kept as written" if policy == "keep" else "Left out"
+    outcome = "kept as written" if policy == "keep" else "left out"
     draft.block.remarks.append(
         (
             "unknown_analyte",
-            f"{outcome}, though not in the catalogue: {', '.join(names)[:2000]}.",
-            "Map any that is a compound of the method under `values` in [[source]].",
+            f"These names are not in the catalogue, and are {outcome}: {', '.join(names)[:2000]}.",
+            "If any of them is a compound of the method, map it under `values` in [[source]].",
         )
     )
 
@@ -122,7 +123,7 @@ def _unknown(name: str, catalogue: Catalogue | None) -> CellError:
     return CellError(
         "unknown_analyte",
         "The method's catalogue does not have this name."
-        + (f" Similar names: {', '.join(near)}." if near else ""),
+        + (f" The most similar names are {', '.join(near)}." if near else ""),
         'Map it in [[source]]: values = { analyte = { "theirs" = "ours" } }. Or leave it out with '
         '[[exclude]], or set unknown_analytes = "keep" or "ignore".',
     )
@@ -141,7 +142,11 @@ def _settle_roles(draft: Draft, listed: pl.Expr | pl.Series) -> None:
             (given == "target") != (pl.col("_listed_role") == "target"),
             "role",
             "role_differs",
-            pl.format("The file's role, {}, is used. The catalogue has {}.", given, "_listed_role"),
+            pl.format(
+                "The file gives the role {}, which is used. The catalogue gives {}.",
+                given,
+                "_listed_role",
+            ),
             'To use the catalogue\'s, set columns = { role = "" } in [[source]].',
         )
         draft.set(role=pl.coalesce(given, "_listed_role", fallback, pl.lit("target")))

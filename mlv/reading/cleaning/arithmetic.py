@@ -170,13 +170,15 @@ def _finding(
     place = {"lab": lab, "analyte": analyte, "source_file": file, "source_sheet": sheet}
     message = f"The lab's {'; '.join(texts[:8])}."
     if severity == "info":
-        remedy = "Rounding of the results can explain it. Ask the lab for them with more digits."
+        remedy = (
+            "The rounding of the results can explain the difference. Ask the lab for more digits."
+        )
         return finding(severity, "lab_figure_rounded", message, remedy, **place)
     return finding(
         severity,
         "lab_figure_differs",
         message,
-        "mlv uses the results, not the lab's figure. Check that they were read rightly, and ask "
+        "mlv uses the results, not the lab's figure. Check that they were read correctly, and ask "
         "the lab whether it left one out, changed one, or used another formula.",
         **place,
     )

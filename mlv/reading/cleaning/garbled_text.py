@@ -26,9 +26,10 @@ def check_text(draft: Draft) -> None:
         # A garbled µ is mended when units are read.
         odd = [cell for cell in cells if pattern.search(cell.replace("Î¼", "").replace("Âµ", ""))]
         if odd and guessed:
-            message = f"It is not UTF-8, so it is read as Windows-1252, giving {odd[0][:60]!r}."
+            message = f"The file is not UTF-8. Read as Windows-1252, it gives {odd[0][:60]!r}."
             remedy = (
-                'If that is right, set encoding = "cp1252" in [[source]], and else name its own.'
+                'If that is right, set encoding = "cp1252" in [[source]]. If not, set `encoding` '
+                "to the right code page."
             )
             draft.block.remarks.append(("encoding_assumed", message, remedy))
             return

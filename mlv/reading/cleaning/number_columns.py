@@ -122,7 +122,7 @@ def _fitting(name: str, reading: Reading) -> Reading:
     if (reading.below and name not in _MAY_BE_BELOW) or (unit and name not in _MAY_HAVE_UNIT):
         raise CellError(
             "not_a_number",
-            f"`{name}` takes a plain number.",
+            f"The column `{name}` must hold a plain number.",
             "Ask the lab for the value, map it under `values` in [[source]], or leave the row out "
             "with [[exclude]].",
         )

@@ -98,7 +98,8 @@ def _unify_units(draft: Draft, leading: str) -> None:
             "unit",
             "unit_mismatch",
             pl.format("The result is in {}, but its unit column says {}.", "_unit", "_column_unit"),
-            'Ask the lab which is right. columns = { unit = "" } in [[source]] drops the column.',
+            "Ask the lab which is right. To disregard the unit column, set columns = "
+            '{ unit = "" } in [[source]].',
         )
     for name in (*amounts(draft.block.kind), *_OTHER_LIMITS):
         if name != leading and draft.has(name) and (places := _own_unit(draft, name)):
@@ -207,7 +208,8 @@ def _results(draft: Draft) -> None:
             is_empty,
             "result",
             "result_missing",
-            "The result is empty and has no U flag: it is missing, not a non-detect.",
+            "The result is empty and has no U flag, so it is taken as missing and not as a "
+            "non-detect.",
             'If this lab leaves non-detects empty, set values = { result = { "" = "ND" } } in '
             "[[source]].",
         )
@@ -223,7 +225,8 @@ def _results(draft: Draft) -> None:
             pl.col("qualifier").is_in(digits) & (result % 1 == 0),
             "qualifier",
             "qualifier_is_number",
-            "A whole result has a number for its flag, as when a decimal comma splits 4,8 in two.",
+            "The result is a whole number and its flag is a number too. A decimal comma may have "
+            "split a value such as 4,8 into two cells.",
             "If so, ask the lab for a file with quotes or semicolons.",
         )
     if doubted := [cell for cell in qualifiers if re.search(r"\bR\b|>", cell)]:
@@ -232,7 +235,8 @@ def _results(draft: Draft) -> None:
             "qualifier",
             "doubtful_result",
             pl.format("The flag {} often marks a rejected or over-range result.", "qualifier"),
-            "The statistics count it. [[exclude]] with `qualifier` leaves such rows out.",
+            "The result counts in the statistics. To leave such rows out, name the `qualifier` "
+            "in [[exclude]].",
         )
 
 
@@ -283,7 +287,11 @@ def _set_aside_empty(draft: Draft, is_empty: pl.Expr, name: str) -> None:
             "value_missing",
             f"`{name}` is empty, so the row is left out.",
             "Ask the lab for the value."
-            + (" `levels` in [[source]] can give it." if name == "concentration" else ""),
+            + (
+                " You can also give it in the table that `levels` names in [[source]]."
+                if name == "concentration"
+                else ""
+            ),
         )
 
 
@@ -316,7 +324,11 @@ def _summaries(draft: Draft) -> None:
     points = pl.col("n_points")
     is_count = (points % 1 == 0) & points.is_between(1, 1e6)
     draft.refuse(
-        ~is_count, "n_points", "out_of_range", "`n_points` must be a count.", _ASK_OR_EXCLUDE
+        ~is_count,
+        "n_points",
+        "out_of_range",
+        "`n_points` must be a whole number above zero.",
+        _ASK_OR_EXCLUDE,
     )
     _refuse_negative(draft, "sd_rf", "rsd_pct", "rse_pct")
     for name in ("rsd_pct", "rse_pct"):

@@ -58,7 +58,7 @@ def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
         "row_length",
         pl.col("fault"),
         "Look for a delimiter inside a cell without quotes, a stray quote, or a file that is cut "
-        "off. Ask the lab to resend it, or [[exclude]] the row by `source_file` and `source_row`.",
+        "off. Ask the lab to resend it, or leave the row out with [[exclude]].",
     )
     _require(draft)
     _read_codes(draft)
@@ -235,7 +235,7 @@ def _default_matrix(draft: Draft) -> None:
             is_blank,
             "matrix",
             "matrix_assumed",
-            f"Other rows name a matrix and this one does not, so it is {DEFAULT_MATRIX}.",
+            f"Other rows name a matrix and this one does not, so it is taken as {DEFAULT_MATRIX}.",
             'If that is wrong, set constants = { matrix = "..." } in [[source]].',
             "info",
         )

@@ -67,7 +67,7 @@ def _members(archive: zipfile.ZipFile, depth: int, totals: _Totals) -> Iterator[
             continue
         name = "/".join(parts)
         if name in names:
-            raise _refused(f"It holds two files named {name!r}.")
+            raise _refused(f"The archive holds two files named {name!r}.")
         names.add(name)
         raw = _read(archive, entry, name)
         inner = _open(name, raw)
@@ -88,7 +88,7 @@ def _read(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, name: str) -> bytes:
     if entry.flag_bits & _ENCRYPTED:
         raise _refused(f"{name!r} in it is protected by a password.")
     if entry.compress_type not in _BOUNDED_METHODS:
-        raise _refused(f"{name!r} in it is packed by another method than the usual Deflate.")
+        raise _refused(f"{name!r} in it is not compressed by the usual Deflate method.")
     with archive.open(entry) as member:
         return member.read(entry.file_size + 1)
 
@@ -96,7 +96,7 @@ def _read(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, name: str) -> bytes:
 def _refused(reason: str) -> FileError:
     return FileError(
         "unreadable_file",
-        f"It is a zip archive that cannot be read in place. {reason}",
+        f"This zip archive cannot be read as it is. {reason}",
         "Unpack it into the lab's folder, and take the archive out of exports/.",
     )
 
@@ -104,6 +104,6 @@ def _refused(reason: str) -> FileError:
 def _damaged() -> FileError:
     return FileError(
         "unreadable_file",
-        "It is a zip archive that is damaged or cut off.",
+        "This zip archive is damaged or cut off.",
         f"Ask the lab for it again. {PASS_OVER}",
     )

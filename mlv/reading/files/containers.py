@@ -56,7 +56,7 @@ def _read_bytes(path: Path) -> bytes:
     except OSError as error:
         raise FileError(
             "unreadable_file",
-            f"It cannot be opened: {error.strerror}.",
+            f"The file cannot be opened: {error.strerror}.",
             "Close it in other programs, and check its permissions.",
         ) from error
 
@@ -65,7 +65,7 @@ def _read_tables(raw: bytes, suffix: str, source: Source) -> list[Sheet]:
     if suffix == ".xlsb":
         raise FileError(
             "unreadable_file",
-            "It is a binary workbook, in which a cell shown as 96% cannot be told from 0.96.",
+            "The file is a binary workbook, in which a cell shown as 96% cannot be told from 0.96.",
             f"Ask the lab for it as xlsx or CSV. {PASS_OVER}",
         )
     if raw.startswith(_WORKBOOK_MARKS):
@@ -95,7 +95,7 @@ def _read_parquet(raw: bytes) -> Sheet:
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise FileError(
             "unreadable_file",
-            "It is not a whole Parquet file.",
+            "This Parquet file is damaged or cut off.",
             f"Ask the lab for it again. {PASS_OVER}",
         ) from error
     return Sheet(

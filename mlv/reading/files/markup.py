@@ -103,7 +103,7 @@ def _refuse_open_document(content: bytes) -> None:
     if re.search(rb'value-type="percentage"|<number:text>\s*(&lt;|ND\b|U\b)', content):
         raise FileError(
             "unreadable_file",
-            "It is an OpenDocument file with cells shown in % or as non-detects, which would be "
+            "This OpenDocument file has cells shown in % or as non-detects, which would be "
             "misread.",
             "Ask the lab for it as xlsx or CSV.",
         )

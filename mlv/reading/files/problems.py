@@ -32,7 +32,7 @@ def check_limit(what: str, found: int, limit: int) -> None:
     if found > limit:
         raise FileError(
             "limit_exceeded",
-            f"It has {found:,} {what}, and the limit is {limit:,}.",
+            f"The file has {found:,} {what}, and the limit is {limit:,}.",
             f"Ask the lab for smaller files that hold only the data. {PASS_OVER}",
         )
 

@@ -76,14 +76,14 @@ def _as_utf8(raw: bytes, stated: str | None) -> tuple[bytes, str]:
         if marked or stated or encoding != "utf-8":
             raise FileError(
                 "unreadable_file",
-                f"It is not valid {encoding} text.",
+                f"The file is not valid {encoding} text.",
                 "Name its encoding with `encoding` in [[source]], or ask the lab for it again.",
             ) from error
         raw, encoding = _decode_legacy(raw).encode(), _LEGACY
     if b"\0" in raw.rstrip(b"\0"):
         raise FileError(
             "unreadable_file",
-            "It is neither text nor a workbook, or it is damaged.",
+            "The file is neither text nor a workbook, or it is damaged.",
             f"Ask the lab for a CSV, Excel or Parquet file. {PASS_OVER}",
         )
     return raw.rstrip(b"\0").removeprefix(codecs.BOM_UTF8), encoding.replace("utf", "UTF")

@@ -32,7 +32,7 @@ def read_workbook(raw: bytes) -> list[Sheet]:
             raise
         raise FileError(
             "unreadable_file",
-            "It cannot be opened as a workbook: it is damaged, protected by a password, or "
+            "The file cannot be opened as a workbook. It is damaged, protected by a password, or "
             "another kind of file.",
             f"Ask the lab for it again, without a password. {PASS_OVER}",
         ) from error

@@ -109,7 +109,8 @@ class Headed:
                 raise FileError(
                     "mapped_column_absent",
                     f"[[source]] maps `{ours}` to {theirs!r}, which this file does not have.",
-                    "Correct the name under `columns`, or narrow `files`.",
+                    "Correct the name under `columns`, or change `files` so that it does not "
+                    "match this file.",
                 )
         last = self._places.get(squash(essential), [0])[0]
         numeric = [

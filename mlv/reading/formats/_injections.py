@@ -106,8 +106,9 @@ def _leave_out_missing_peaks(points: Block, word: str) -> None:
         points.remarks.append(
             (
                 "standard_without_peak",
-                "Some standards have no peak of a compound, and are in no curve of it.",
-                "Calibration_points lists them as `ignored`. Check that they are the lowest.",
+                "Some standards show no peak for a compound, so they are left out of its curve.",
+                "Calibration_points lists them as `ignored`. Check that they are the lowest "
+                "standards.",
             )
         )
 

@@ -58,7 +58,9 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     if block.origin:
         others = [i for i, name in enumerate(names) if name]
         block.origin.notes |= {
-            i: "It is no amount that is asked for" for i in others if i not in chosen
+            i: "It is not one of the amounts that study.toml asks for"
+            for i in others
+            if i not in chosen
         }
     block = replace(block, format=NAME, codes={"result": {_NO_PEAK: "ND"}})
     return [type_samples(block, context)]

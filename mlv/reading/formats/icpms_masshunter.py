@@ -35,7 +35,8 @@ _CODES = {
 _IS_OVER = (
     "over_range",
     "Some results are marked OR, over the detector's range. They have no value, and are left out.",
-    "Measurements lists them as `ignored`. Ask the lab for a dilution of any that is needed.",
+    "Measurements lists them as `ignored`. If you need one, ask the lab to dilute the sample and "
+    "run it again.",
 )
 _UNREFERRED = (
     "internal_standard_unknown",
@@ -126,7 +127,7 @@ def _settle_samples(samples: Block, context: Context) -> None:
         ignore=pl.when("_rejected")
         .then(pl.lit("The lab rejected the sample"))
         .when(_IS_COUNTS)
-        .then(pl.lit("An internal standard's counts are no result"))
+        .then(pl.lit("An internal standard's counts are not a result"))
         .when(_IS_EMPTY & ("" not in mapped))
         .then(pl.lit("The element is not reported for this sample"))
         .when(is_over)

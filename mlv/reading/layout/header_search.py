@@ -106,7 +106,8 @@ def _candidates(sheet: Sheet, source: Source) -> Iterator[tuple[int, list[str]]]
         raise UnknownLayoutError(
             "unknown_layout",
             f"[[source]] puts the header in row {last}, and there are {sheet.cells.height} rows.",
-            "Correct `header_row` or `header_rows`, or narrow `files` or `sheets`.",
+            "Correct `header_row` or `header_rows`, or change `files` or `sheets` so that the "
+            "block does not match this table.",
         )
     if source.header_rows:
         yield max(source.header_rows), stacked_headings(sheet, source.header_rows, source)

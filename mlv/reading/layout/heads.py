@@ -79,7 +79,8 @@ def read_heads(
             "mapped_column_absent",
             f"[[source]] takes `{missing[0]}` from the label {labels[missing[0]]!r}, which this "
             "file does not have.",
-            "Correct the label under `heads`, or narrow `files`.",
+            "Correct the label under `heads`, or change `files` so that it does not match this "
+            "file.",
         )
     schema = {"source_row": pl.Int64(), **dict.fromkeys(labels, pl.String())}
     return Heads(pl.DataFrame(records, schema=schema), lines)

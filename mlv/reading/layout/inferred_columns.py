@@ -88,7 +88,7 @@ class _Inference:
 
     def _note(self, column: Unread, name: str, holds: str) -> None:
         self.origin.read[column.index] = name
-        self.origin.notes[column.index] = f"Told by its contents: it holds {holds}"
+        self.origin.notes[column.index] = f"It was recognised by its contents, as it holds {holds}"
         self.block.notes.append(f"{name} = {column.heading}, as it holds {holds}")
 
     def _is_time_of(self, name: str, column: Unread) -> bool:
@@ -192,7 +192,9 @@ def _sample_numbers_as_labs(block: Block, origin: Origin, context: Context) -> N
             origin.notes[index] = "It names the samples, as another column does"
         if name == "lab" and takes_over:
             origin.read[index] = "sample_id"
-            origin.notes[index] = "Told by its contents: it holds a number for each sample"
+            origin.notes[index] = (
+                "It was recognised by its contents, as it holds a number for each sample"
+            )
     if takes_over:
         cells, headings["sample_id"] = cells.with_columns(sample_id="lab"), heading
     block.cells, block.headings = cells.drop("lab"), headings

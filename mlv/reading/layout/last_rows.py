@@ -95,5 +95,5 @@ def _remark(number: int, name: str, label: str, counts: bool) -> tuple[str, str,
     return (
         "row_may_be_summary",
         f"Row {number} is named {label}, but is not the {label} of the rows above it. {outcome}",
-        remedy + (" If not, [[exclude]] it." if counts else ""),
+        remedy + (" If it is not, leave it out with [[exclude]]." if counts else ""),
     )

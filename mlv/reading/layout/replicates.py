@@ -45,7 +45,7 @@ def read_replicates(sheet: Sheet, context: Context) -> Block | None:
     rows = body.rows.filter(pl.any_horizontal(is_filled(f"c{i}") for i in header.columns))
     check_shape(rows.height * len(header.columns), len(positions) + 1)
     origin = Origin(headings, rows, {index: name for name, index in positions.items()})
-    origin.notes |= dict.fromkeys(header.figures, "The lab's own figure, which is no result")
+    origin.notes |= dict.fromkeys(header.figures, "The lab's own figure, which is not a result")
     measured = [s for s in header.series if not _RECOVERIES.search(s.name)] or header.series
     for series in header.series:
         if series not in measured:
@@ -218,8 +218,8 @@ def _stray_replicates(
             "column_not_read",
             f"The column {text!r} is not read, but it is named as the replicates are and holds "
             "numbers.",
-            "If it is a replicate, list all of them under `replicate_columns` in [[source]]. If it "
-            f"is rightly left out, add the line ignore_columns = [{quoted(text)}] there.",
+            "If it is a replicate, list all of them under `replicate_columns` in [[source]]. If "
+            f"it does not need to be read, add the line ignore_columns = [{quoted(text)}] there.",
         )
         for index, text in enumerate(headings)
         if stems

@@ -112,7 +112,8 @@ def table_block(sheet: Sheet, context: Context, header: Header) -> Block:
                 (
                     "mapped_column_absent",
                     f"[[source]] maps `{ours}` to {theirs!r}, which this file does not have.",
-                    "Correct the name under `columns`, or narrow `files`.",
+                    "Correct the name under `columns`, or change `files` so that it does not "
+                    "match this file.",
                 )
             )
     return block
@@ -135,7 +136,9 @@ def _other_kind(
     results = match_headings(headings, "results", context.source.columns)
     if results.lacking(set()) or results.positions.get("result") in match.positions.values():
         return []
-    message = "It has the columns of results too, but is read as calibration points alone."
+    message = (
+        "The table also has the columns of results, but it is read only as calibration points."
+    )
     return [
         ("kind_assumed", message, 'Set kind = "results" or "calibration_points" in [[source]].')
     ]

@@ -92,6 +92,7 @@ def _remedy(column: Unread, doubt: Doubt, file: str) -> str:
     lines = ["[[source]]", f"files = {quoted(file)}", f"columns.{doubt.field} = {heading}"]
     lines += [f"values.{doubt.field} = {{ {doubt.values} }}"] if doubt.values else []
     return (
-        f"If it is rightly left out, give the file's [[source]] the line ignore_columns = "
+        "If it does not need to be read, give the file's [[source]] block the line "
+        "ignore_columns = "
         f"[{heading}]. To read it, paste this into study.toml:\n\n" + "\n".join(lines) + "\n"
     )

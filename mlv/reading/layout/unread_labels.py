@@ -131,13 +131,16 @@ def doubt_groups(column: Unread, evidence: Evidence) -> Doubt | None:
         is_whole = pl.col("concentration").n_unique().over(*_STANDARD[:3], "_cell") > 2
         if share(rows, is_whole & (CELL.n_unique().over(_STANDARD) > 1)) > 0.5:
             name = "peak" if column.says("peak|isomer|ion|trans") else "instrument"
-            return Doubt(name, "labels that tell apart several series of standards")
+            return Doubt(name, "labels that separate several series of standards")
         return None
     named = rows.drop_nulls("sample_id")
     is_key = (pl.len().over(_ANALYSIS) > 1) & (pl.len().over(*_ANALYSIS, "_cell") == 1)
     spans_samples = pl.col("sample_id").n_unique().over("_cell") > 1
     if share(named, is_key & spans_samples) > 0.5:
-        return Doubt(_likeliest(column, evidence, "lab"), "labels that tell equal samples apart")
+        return Doubt(
+            _likeliest(column, evidence, "lab"),
+            "labels that separate samples which are otherwise the same",
+        )
     if column.is_numeric or column.holds_dates:
         return None
     groups = (
@@ -156,7 +159,9 @@ def doubt_groups(column: Unread, evidence: Evidence) -> Doubt | None:
         > 0.5
     ):
         usual = "spike_level" if rows["spike"].count() else "material"
-        return Doubt(_likeliest(column, evidence, usual), "labels that part high results from low")
+        return Doubt(
+            _likeliest(column, evidence, usual), "labels that separate high results from low ones"
+        )
     return None
 
 

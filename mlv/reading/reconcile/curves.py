@@ -11,7 +11,9 @@ _USUAL_LEVELS = 5
 # Standards further apart than this are on different occasions, which one run cannot explain.
 _SAME_RUN, _SAME_CALIBRATION = pl.duration(hours=20), pl.duration(days=7)
 _N_LEVELS = pl.col("concentration").n_unique()
-_NAME_APART = "Give each calibration a name of its own in `calibration`, or [[exclude]] one."
+_NAME_APART = (
+    "Give each calibration its own name in `calibration`, or leave one out with [[exclude]]."
+)
 
 
 def _standards(rows: pl.DataFrame) -> pl.DataFrame:
@@ -111,7 +113,7 @@ def _repeated(standards: pl.DataFrame) -> pl.DataFrame:
             "warning",
             "standard_repeated",
             pl.format(
-                f"{{}} points of {{}} {what}. All count, as one curve.", "len", "calibration"
+                f"{{}} points of {{}} {what}. They all count as one curve.", "len", "calibration"
             ),
             advice,
         )
@@ -119,7 +121,7 @@ def _repeated(standards: pl.DataFrame) -> pl.DataFrame:
             (
                 by_file,
                 "are at a level that another file also gives",
-                remedy + "calibrations, name them apart.",
+                remedy + "calibrations, give them different names.",
             ),
             (
                 others.filter(pl.col("_days") | is_shifted),
@@ -148,7 +150,8 @@ def _shared(standards: pl.DataFrame) -> pl.DataFrame:
             "calibration",
             "_first",
         ),
-        "If one is the other integrated again, [[exclude]] the earlier by its `calibration`.",
+        "If one curve is a new integration of the other, name the earlier `calibration` in "
+        "[[exclude]].",
     )
 
 
@@ -170,7 +173,10 @@ def _pieces(standards: pl.DataFrame) -> pl.DataFrame:
         ["_names"],
         "warning",
         "calibration_split",
-        pl.format("{} each have a few levels that the others lack, and count apart.", "_names"),
+        pl.format(
+            "{} each have a few levels that the others lack. They count as separate curves.",
+            "_names",
+        ),
         "If they are one calibration, give them one name: "
         'columns.calibration = "" and constants.calibration = "its name" in [[source]].',
     )

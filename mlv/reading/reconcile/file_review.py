@@ -76,8 +76,9 @@ def unused_settings(study: Study, raws: Sequence[RawFile]) -> Iterator[pl.DataFr
                 "source_unused",
                 f"[[source]] #{number} (files = {block.files}) matches no "
                 f"{'worksheet' if files else 'file'}.",
-                "`files` starts under exports/, and `*` stays within a folder: "
-                '"Lab3/*.csv", "**/*.xlsx".',
+                "The path in `files` starts under exports/, and `*` matches within one folder. "
+                "Examples are "
+                '"Lab3/*.csv" and "**/*.xlsx".',
             )
             continue
         for sample in block.samples:
@@ -87,5 +88,6 @@ def unused_settings(study: Study, raws: Sequence[RawFile]) -> Iterator[pl.DataFr
                     "sample_rule_unused",
                     f"[[source]] #{number}: the rule for {sample.name or sample.pattern} applies "
                     "to no sample.",
-                    "Compare it with `sample_id` in Measurements. The first matching rule wins.",
+                    "Compare it with `sample_id` in Measurements. Only the first rule that "
+                    "matches a sample applies.",
                 )

@@ -50,7 +50,7 @@ def settle_figures(kind: Kind, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.Dat
     conflicts = conflicts.with_columns(
         reason=other + f" has other figures for this {key[1]} and analyte."
     )
-    remedy = f"{_SUPERSEDE} Otherwise [[exclude]] the wrong row."
+    remedy = f"{_SUPERSEDE} Otherwise leave the wrong row out with [[exclude]]."
     errors = findings(conflicts, "error", "conflicting_results", pl.col("reason"), remedy)
     return with_status(rows, conflicts, "rejected"), gather([_counted_once(copies), errors])
 

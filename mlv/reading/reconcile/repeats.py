@@ -78,7 +78,7 @@ def settle_repeats(
             "conflicting_results",
             pl.col("reason"),
             f"{_SUPERSEDE} If they are different samples, give each file its own `batch` under "
-            "`constants` in [[source]]. Otherwise [[exclude]] the wrong row.",
+            "`constants` in [[source]]. Otherwise leave the wrong row out with [[exclude]].",
             source_column=pl.lit("result"),
             value=pl.coalesce("result_as_written", shown("recovery_pct")),
         ),
@@ -88,7 +88,10 @@ def settle_repeats(
             "info",
             "reanalysis_dropped",
             pl.format(
-                "{} {} result(s), from this row on, give way. {}.", "len", "sample_type", "reason"
+                "{} {} result(s), from this row on, are superseded. {}.",
+                "len",
+                "sample_type",
+                "reason",
             ),
             "If they are different samples, give them different `sample_id`.",
         ),
@@ -262,7 +265,8 @@ def _overlaps(rows: pl.DataFrame) -> pl.DataFrame:
         "warning",
         "files_overlap",
         pl.format(
-            "{} of its {} results are also in {}. With no sample ids, both files count.",
+            "{} of its {} results are also in {}. Both files count, because they do not name "
+            "their samples.",
             "len",
             "_n",
             "_first",

@@ -63,7 +63,9 @@ def plan_resubmissions(raws: Sequence[RawFile], rules: Sequence[Supersede]) -> R
             plan.replaced |= {raw.name: reason for raw in old}
             plan.findings.append(_replacement(old, new))
     if circle := [name for name in sorted(successors) if name in _later(name, successors)]:
-        message = f"[[supersede]] goes in a circle: {', '.join(circle)} supersede each other."
+        message = (
+            f"According to the [[supersede]] blocks, {', '.join(circle)} supersede each other."
+        )
         plan.findings.append(finding("error", "supersede_circle", message, "Remove one block."))
     _find_copies(plan, raws, successors)
     return plan

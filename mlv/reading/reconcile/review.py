@@ -160,12 +160,12 @@ def _pooled_variants(profiles: pl.LazyFrame) -> pl.DataFrame:
                 "warning",
                 f"mixed_{name}",
                 pl.format(
-                    f"Results that differ in {name} ({{}}) meet in {{}}. "
+                    f"Results that differ in {name} ({{}}) fall into one statistic of {{}}. "
                     f"They are pooled, but one is never the background of another.",
                     name,
                     "types",
                 ),
-                f"Keep one with [[exclude]] on `{name}`.",
+                f"To keep only one of them, name the other `{name}` in [[exclude]].",
                 matrix=pl.col("medium"),
             )
         )
@@ -182,7 +182,7 @@ def near_spellings(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
             plain = re.sub(r"(?<![\d.,])0+(?=\d)|(?<=\d)\.0+$", "", text)
             alike[squash(plain), *re.findall(r"\d+", plain)].append(text)
         messages += [
-            f"`{name}` is written {' and '.join(map(repr, texts))}, which count as different."
+            f"`{name}` is written {' and '.join(map(repr, texts))}. These count as different names."
             for texts in alike.values()
             if len(texts) > 1
         ]

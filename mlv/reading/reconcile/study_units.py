@@ -122,7 +122,7 @@ def to_study_units(
             "unit_mismatch",
             pl.col("reason"),
             "Check the row's matrix and unit, and correct either under `values` or `constants` in "
-            "[[source]]. [units] chooses the study's unit.",
+            "[[source]]. To choose the study's unit, set it under [units].",
             source_column=pl.lit("unit"),
             value=pl.col("unit_as_written" if kind == "results" else "unit"),
         ),
