@@ -86,7 +86,7 @@ def test_archives_that_cannot_be_read_say_that_they_are_archives(read):
     for archive, words in (
         (zipped({"a.csv": TABLE})[:60], "cut off"),
         (bytes(locked), "password"),
-        (zipped({"a.csv": TABLE}, zipfile.ZIP_BZIP2), "another method"),
+        (zipped({"a.csv": TABLE}, zipfile.ZIP_BZIP2), "Deflate"),
     ):
         message = only(read({"A/a.zip": archive}), "unreadable_file")["message"]
         assert "zip archive" in message
