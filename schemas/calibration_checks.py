@@ -28,7 +28,8 @@ _SAMPLE_KEY = ("lab", "analyte", "analyzed", "source_file", "source_row")
 
 ICAL_CURVES = Table(
     "ICAL_curves",
-    "One row per lab, calibration and analyte: the fit that is judged, and the reportable range.",
+    "One row per lab, calibration and analyte: the curve that is judged, and the "
+    "range in which results may be reported.",
     key=("lab", "calibration", "analyte"),
     columns=(
         LAB,
@@ -41,10 +42,13 @@ ICAL_CURVES = Table(
         DESIGN,
         MODEL,
         WEIGHTING,
-        count("n_peaks", "Peaks that are calibrated. `model` is empty if theirs differ"),
+        count(
+            "n_peaks",
+            "The number of peaks that are calibrated. `model` is empty if their models differ",
+        ),
         count("n_removed", "Points that the lab or [[exclude]] removed"),
-        count("n_removed_without_reason", "Those of them that have no reason"),
-        flag("range_narrowed", "Whether a removal cost the lowest or the highest level"),
+        count("n_removed_without_reason", "Removed points for which no reason was given"),
+        flag("range_narrowed", "Whether the lowest or the highest level was removed"),
         number("min_concentration", "The bottom of the reportable range", ROW_UNIT),
         number("max_concentration", "The top of the reportable range", ROW_UNIT),
         number("single_standard", "The standard of a calibration at one level", ROW_UNIT),
@@ -52,8 +56,12 @@ ICAL_CURVES = Table(
         number("lowest_signal_to_noise", "Signal to noise of the lowest standard"),
         count("n_zero_points", "Points at zero concentration"),
         text("rests_on", "The multi-point calibration that supports a calibration at one level"),
-        timestamp("rests_on_analyzed", "When that was analysed"),
-        flag("support_passes", "Whether that is linear (for `multi_peak`, through the origin)"),
+        timestamp("rests_on_analyzed", "When the calibration in rests_on was analysed"),
+        flag(
+            "support_passes",
+            "Whether the calibration in rests_on is linear. For `multi_peak` it must also "
+            "pass through the origin",
+        ),
         text("failed_rules", "The rules that its fit fails"),
         flag("passes", "Whether samples may be quantified with it. Empty if it cannot be judged"),
     ),
@@ -73,20 +81,26 @@ CCV_CHECKS = Table(
         ROLE,
         text(
             "purpose",
-            "`sensitivity` at or below the LOQ or lowest standard; `linear_range` at the top of a "
-            "single-point calibration's range; `labelled` for a compound with one level; "
-            "`second_source` for an ICV",
+            "What the check is for. `sensitivity` is at or below the LOQ or the lowest "
+            "standard, `linear_range` is at the top of a single-point calibration's range, "
+            "`labelled` is a compound with one level, and `second_source` is an ICV",
             ("verification", "sensitivity", "linear_range", "labelled", "second_source"),
         ).required(),
-        flag("verifies", "Whether it serves as a CCV, as a low check does if it is the only one"),
-        number("concentration", "The CCV as a solution, in the standards' unit if any", ROW_UNIT),
+        flag(
+            "verifies", "Whether it counts as a CCV. A low-level check does if it is the only one"
+        ),
+        number(
+            "concentration",
+            "The concentration of the CCV's solution, in the standards' unit if they have one",
+            ROW_UNIT,
+        ),
         number("mid_range", "The mean of the ends of the calibration's range", ROW_UNIT),
         UNIT,
         flag("calibration_passes", "Whether its calibration passes"),
         flag("detected", "Whether the analyte was detected"),
         number("recovery_pct", "The recovery. Zero for a non-detect", "%"),
         number("lower", "The lowest recovery that every chosen rule set allows", "%"),
-        number("upper", "The highest", "%"),
+        number("upper", "The highest recovery that every chosen rule set allows", "%"),
         text("bias", "Where the recovery lies against its limits", ("none", "high", "low")),
         MEDIUM,
         SOURCE_FILE,
@@ -98,8 +112,9 @@ CCV_CHECKS = Table(
 
 SAMPLE_OUTCOMES = Table(
     "Sample_outcomes",
-    "One row per FIELD result of a target: whether it may be reported, by the rules of `tni` "
-    "or of the study's method. Where both are chosen, the graver outcome stands.",
+    "One row per `FIELD` result of a target: whether it may be reported, by the rules "
+    "of `tni` or of the study's method. If both are chosen, the more serious outcome "
+    "applies.",
     key=_SAMPLE_KEY,
     unique=False,
     columns=(
@@ -115,17 +130,17 @@ SAMPLE_OUTCOMES = Table(
         RULE_SET.required(),
         RULE.required(),
         number("value", "What the rule looked at: a CCV's recovery, hours, or the result"),
-        number("limit", "What that was held against"),
+        number("limit", "The limit with which the value was compared"),
         CLAUSE.required(),
         text("note", "The rule in words").required(),
         text("other_rules", "Further rules that apply, and call for no more than this one"),
-        text("decided_by", "The rules whose verdicts failed, or else were not judged"),
+        text("decided_by", "The rules that failed or, if none did, those that were not judged"),
         text("opening_ccv", "The CCV before it"),
-        text("closing_ccv", "The CCV after it, where the lab brackets"),
+        text("closing_ccv", "The CCV after it, if the lab requires one"),
         flag("sensitivity_shown", "Whether its sequence detected a standard at or below the LOQ"),
         SOURCE_FILE,
         SOURCE_ROW,
     ),
-    formula="The gravest outcome of the reporting rules that apply",
+    formula="The most serious outcome of the reporting rules that apply",
     citation="TNI draft language for V1M4 sections 1.7.1.1 i to n and 1.7.1.2 d and f",
 )

@@ -12,15 +12,21 @@ MODEL = text("model", "The form of the curve", get_args(Model))
 WEIGHTING = text("weighting", "The weight of a point in the regression", get_args(Weighting))
 TECHNIQUE = text(
     "technique",
-    "What the response is referred to",
+    "The kind of standard against which the response is measured",
     ("external", "internal_standard", "isotope_dilution"),
 )
 DESIGN = text(
     "design",
-    "`multi_point`, or what a calibration at one level is. `constant` is a labelled compound",
+    "The kind of calibration. All but `multi_point` have one level, and `constant` is "
+    "a labelled compound at the same level in every standard",
     ("multi_point", "constant", "single_point", "multi_peak", "threshold"),
 )
-RSE_PCT = number("rse_pct", "Relative standard error of the read-backs", "%", minimum=0)
+RSE_PCT = number(
+    "rse_pct",
+    "Relative standard error of the concentrations that the curve gives for its standards",
+    "%",
+    minimum=0,
+)
 CITATION = "TNI draft language for V1M4 section 1.7.1.1"
 
 ICAL_FITS = Table(
@@ -38,10 +44,13 @@ ICAL_FITS = Table(
         TECHNIQUE,
         DESIGN,
         count("n_points", "Points in the fit, without a zero level"),
-        count("n_levels", "Different concentrations among them"),
+        count("n_levels", "The number of different concentrations in the fit"),
         count("n_contiguous", "The longest run of levels with none left out"),
         count("n_gaps", "Levels left out between the lowest and the highest"),
-        count("n_from_loq", "Levels at or above the LOQ. Empty if none compares"),
+        count(
+            "n_from_loq",
+            "Levels at or above the LOQ. Empty if there is no LOQ to compare them with",
+        ),
         number("c0", "Intercept. Zero where the model has none"),
         number("c1", "Coefficient of x. For `average`, the mean response factor"),
         number("c2", "Coefficient of x squared. Zero unless the model is quadratic"),
@@ -50,16 +59,32 @@ ICAL_FITS = Table(
         number(
             "re_low_pct", "Relative error at the level closest to the LOQ, else the lowest", "%"
         ),
-        number("re_mid_pct", "The same at the level nearest the middle of the range", "%"),
+        number("re_mid_pct", "Relative error at the level nearest the middle of the range", "%"),
         number("re_up_to_loq_pct", "The greatest relative error at or below the LOQ", "%"),
-        number("re_above_loq_pct", "The greatest above it", "%"),
-        number("slope_ratio", "The lesser of the slopes at the range's ends over the greater"),
+        number("re_above_loq_pct", "The greatest relative error above the LOQ", "%"),
+        number(
+            "slope_ratio",
+            "The smaller of the slopes at the two ends of the range, divided by the larger",
+        ),
         count("n_unreadable", "Standards whose response the curve never reaches"),
-        number("reported_rse_pct", "%RSE of the lab's own read-backs, with this model's p", "%"),
-        flag("passes", "Meets every rule on a fit. Empty if the rule sets cannot judge it"),
+        number(
+            "reported_rse_pct",
+            "%RSE of the concentrations that the lab's own curve gave, with this model's "
+            "number of terms",
+            "%",
+        ),
+        flag("passes", "Whether the fit meets every rule. Empty if the rule sets cannot judge it"),
         text("failed_rules", "The rules that it fails"),
-        flag("recommended", "The simplest model that passes, at its weighting of least %RSE"),
-        flag("selected", "The fit judged: the lab's model, else recommended, else the nearest"),
+        flag(
+            "recommended",
+            "Whether this is the simplest model that passes, with the weighting that gives "
+            "the lowest %RSE",
+        ),
+        flag(
+            "selected",
+            "Whether this fit is the one judged. That is the lab's own model, or else the "
+            "recommended one, or else the one that fails the fewest rules",
+        ),
     ),
     formula="y = c0 + c1 x + c2 x^2 by weighted least squares, where y = response / is_response "
     "and x = concentration / is_concentration. %RE = 100 (read back - true) / true. "

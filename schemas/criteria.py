@@ -25,8 +25,10 @@ WINDOW_KEY = ("test", "metric", "matrix", "analyte")
 RPD_FORMULA = "RPD = 200 |MS - MSD| / (MS + MSD), of concentrations where both are given"
 
 _PROTOCOL = "EPA 821-B-98-003"
-_TEST = text("test", "The QC test. MS holds MS and MSD; EIS holds surrogates", WINDOW_TESTS)
-_METRIC = text("metric", "What is limited. For IPR, recovery is the mean of the set", METRICS)
+_TEST = text("test", "The QC test. MS includes MSD, and EIS includes surrogates", WINDOW_TESTS)
+_METRIC = text(
+    "metric", "The quantity that is limited. For IPR, `recovery` is the mean of the set", METRICS
+)
 _SCOPE = text(
     "matrix",
     "A matrix code or a medium's name. Empty for ICAL and CCV; the material's name for SRM",
@@ -39,7 +41,8 @@ _UPPER = number("upper", "Upper limit. Empty if the data give no window", ROW_UN
 
 QC_SETS = Table(
     "QC_sets",
-    "One row per set of a lab's like QC results: what windows are made from and tried on.",
+    "One row per set of one lab's QC results of the same kind. The acceptance windows "
+    "are made from these values, and then tested on them.",
     key=("test", "metric", "matrix", "material", "analyte", "role", "unit", "lab"),
     csv="none",
     columns=(
@@ -57,10 +60,17 @@ QC_SETS = Table(
         N_NON_DETECTS,
         number("mean", "Mean of the values", ROW_UNIT),
         number("sd", "Standard deviation of the values", ROW_UNIT, minimum=0),
-        count("n_replicate_sets", "For MS recovery, the materials and levels that have a result"),
+        count(
+            "n_replicate_sets",
+            "For MS recovery, the number of replicate sets, each of one material and spike level",
+        ),
         number("sw", "Standard deviation within those replicate sets", ROW_UNIT, minimum=0),
         Column("replicate_materials", pl.List(pl.String), "The material of each replicate set"),
-        Column("replicate_sizes", pl.List(pl.Int64), "The numerical results in each of them"),
+        Column(
+            "replicate_sizes",
+            pl.List(pl.Int64),
+            "The number of numerical results in each replicate set",
+        ),
         Column("values", pl.List(pl.Float64), "The values, lowest first", ROW_UNIT),
     ),
     formula=f"{RPD_FORMULA}; sw = sqrt(sum((n - 1) s^2) / sum(n - 1)) over the replicate sets",
@@ -69,7 +79,8 @@ QC_SETS = Table(
 
 POOLED_QC_RESULTS = Table(
     "Pooled_QC_results",
-    "One row per window and scale whose statistics no other pooled table holds.",
+    "One row per window and scale: the pooled statistics of the windows that cannot "
+    "take them from a test's own table.",
     key=(*WINDOW_KEY, "scale"),
     csv="none",
     columns=(
@@ -108,33 +119,58 @@ ACCEPTANCE_WINDOWS = Table(
         N_RESULTS,
         number("centre", "The mean that the window is built on", ROW_UNIT),
         number("spread", "The SD or RSD that the multiplier is applied to", ROW_UNIT, minimum=0),
-        number("multiplier", "The factor on spread. If calibrated, that of the upper limit"),
-        number("multiplier_lower", "If calibrated, the factor on spread of the lower limit"),
-        count("n_errors", "If calibrated, the standardised errors that gave the multipliers"),
+        number(
+            "multiplier",
+            "The factor by which spread is multiplied. On the `calibrated` basis it is for "
+            "the upper limit only",
+        ),
+        number("multiplier_lower", "On the `calibrated` basis, the factor for the lower limit"),
+        count(
+            "n_errors",
+            "On the `calibrated` basis, the number of errors from which the factors were found",
+        ),
         number("df", "Degrees of freedom of t, or of the denominator of F"),
         number("df_numerator", "Degrees of freedom of the numerator of F"),
         number("sb", "Between-lab standard deviation", ROW_UNIT, minimum=0),
         number("sw", "Within-lab standard deviation; within sets for RPD", ROW_UNIT, minimum=0),
-        number("n", "The formula's n: results a lab, points a calibration, or all results"),
+        number(
+            "n",
+            "The n in the formula: the results per lab, the standards per calibration, or all "
+            "results",
+        ),
         text("scale", "`log` if centre, spread, sb and sw are of ln(recovery)", ("linear", "log")),
         number("raw_lower", "Lower limit before any rounding, floor or override", ROW_UNIT),
         number("raw_upper", "Upper limit before any rounding, cap or override", ROW_UNIT),
         number("nominal_failure_pct", "The share of good results that it is meant to fail", "%"),
-        count("min_points", "For ICAL, the standards that Table D-1 asks for at this RSD"),
+        count(
+            "min_points",
+            "For ICAL, the number of standards that the protocol's Table D-1 asks for at this RSD",
+        ),
         text("formula", "How the limits follow from this row's figures"),
         text("source_table", "The table or tables that hold the data behind the window"),
         text("derived_from", "The basis that a final window was taken from", BASES[:-1]),
         text("override_reason", "The reason in study.toml, where a final limit was set by hand"),
         flag("for_medium", "Whether this window stands for its medium, as in Method_criteria"),
-        text("borrowed_from", "Whose final window this is, if the matrix has too few labs"),
+        text(
+            "borrowed_from",
+            "The medium whose final window this matrix takes, if it has too few labs for its own",
+        ),
         flag("needs_review", "Whether a final window should be looked at before it is adopted"),
-        text("review_reasons", "Why"),
-        text("gross_lab", "The lab whose gross recoveries widen a final window by half or more"),
-        count("n_gross", "That lab's gross recoveries"),
-        number("gross_recovery_pct", "The furthest of them", "%"),
-        number("lower_without_lab", "The computed lower limit without that lab", ROW_UNIT),
-        number("upper_without_lab", "The computed upper limit without that lab", ROW_UNIT),
-        text("note", "`detected` if that is the lower limit; else what a reader should know"),
+        text("review_reasons", "Why the window needs review"),
+        text(
+            "gross_lab",
+            "The lab that widens a final window by half or more, with recoveries far from the "
+            "others'",
+        ),
+        count("n_gross", "The number of such recoveries from gross_lab"),
+        number("gross_recovery_pct", "The most extreme of those recoveries", "%"),
+        number("lower_without_lab", "The lower limit as computed without gross_lab", ROW_UNIT),
+        number("upper_without_lab", "The upper limit as computed without gross_lab", ROW_UNIT),
+        text(
+            "note",
+            "`detected` if the lower limit is only that the analyte be detected, or else a "
+            "remark on the window",
+        ),
     ),
     formula="Recovery: mean +/- t sc. RSD: sqrt(F) RSD. RPD: sqrt(2 F) RSD. Each row gives its own",
     citation=f"{_PROTOCOL}, section 9.3",
@@ -142,7 +178,8 @@ ACCEPTANCE_WINDOWS = Table(
 
 WINDOW_EVIDENCE = Table(
     "Window_evidence",
-    "One row per acceptance window: how it treats the study's own results, and how firm it is.",
+    "One row per acceptance window: how many of the study's own results fail it, and "
+    "how uncertain its limits are.",
     key=(*WINDOW_KEY, "basis"),
     columns=(
         *_WINDOW,
@@ -150,19 +187,34 @@ WINDOW_EVIDENCE = Table(
         _UPPER,
         _UNIT,
         count("n_judged", "The study's results that the window applies to, non-detects included"),
-        count("n_failing", "Those that fail it"),
+        count("n_failing", "The number of those results that fail the window"),
         number("failing_pct", "100 n_failing / n_judged", "%"),
-        count("n_judged_left_out", "Results that have a window made without their lab"),
-        number("left_out_failing_pct", "The share of those that fail that window", "%"),
+        count(
+            "n_judged_left_out",
+            "The number of results for which a window could be made without their own lab",
+        ),
+        number(
+            "left_out_failing_pct",
+            "The share of results that fail the window made without their own lab",
+            "%",
+        ),
         text("influential_lab", "The lab whose removal moves a limit furthest"),
         number("lower_shift", "The change in the lower limit without that lab", ROW_UNIT),
         number("upper_shift", "The change in the upper limit without that lab", ROW_UNIT),
-        count("n_resamples", "Draws of the true mean and SDs that gave a window"),
-        number("lower_lcl", "Low end of the 95% interval of lower; 0 is `detected`", ROW_UNIT),
-        number("lower_ucl", "High end of the 95% interval of lower; 0 is `detected`", ROW_UNIT),
-        number("upper_lcl", "Low end of the 95% interval of upper", ROW_UNIT),
-        number("upper_ucl", "High end of the 95% interval of upper", ROW_UNIT),
-        text("interval_note", "What the intervals are worth, where that is less than they say"),
+        count("n_resamples", "The number of random draws behind the confidence intervals"),
+        number(
+            "lower_lcl",
+            "Low end of the 95% confidence interval of the lower limit. 0 means `detected`",
+            ROW_UNIT,
+        ),
+        number(
+            "lower_ucl",
+            "High end of the 95% confidence interval of the lower limit. 0 means `detected`",
+            ROW_UNIT,
+        ),
+        number("upper_lcl", "Low end of the 95% confidence interval of the upper limit", ROW_UNIT),
+        number("upper_ucl", "High end of the 95% confidence interval of the upper limit", ROW_UNIT),
+        text("interval_note", "Why the confidence intervals may be less reliable than they appear"),
         number("published_lower", "The method's published lower limit", ROW_UNIT),
         number("published_upper", "The method's published upper limit", ROW_UNIT),
     ),
@@ -182,10 +234,28 @@ SIMULTANEOUS_FAILURE = Table(
         MEDIUM,
         count("n_analytes", "Analytes with a window"),
         count("n_windows", "Windows that one run of the test must meet"),
-        number("nominal_chance_pct", "From the rates that the windows are meant to have", "%"),
-        number("left_out_chance_pct", "From the rates seen with each lab left out", "%"),
-        number("target_chance_pct", "`simultaneous_failure_pct` in study.toml, else 5", "%"),
-        number("per_window_pct", "The target, shared out among the analytes", "%"),
+        number(
+            "nominal_chance_pct",
+            "The chance of failing, from the rates at which the windows are meant to fail "
+            "good results",
+            "%",
+        ),
+        number(
+            "left_out_chance_pct",
+            "The chance of failing, from the rates seen when each lab is judged by windows "
+            "made without it",
+            "%",
+        ),
+        number(
+            "target_chance_pct",
+            "The chance to aim for: `simultaneous_failure_pct` in study.toml, or else 5",
+            "%",
+        ),
+        number(
+            "per_window_pct",
+            "The rate of failure for each analyte that would give target_chance_pct overall",
+            "%",
+        ),
     ),
     formula="chance = 1 - product(1 - rate), which takes analytes as independent and overstates "
     "it where they fail together; per window = 1 - (1 - target)^(1 / analytes)",
@@ -210,7 +280,11 @@ FURTHER_MATRICES = Table(
         number("upper", "Upper limit of recovery", "%"),
         number("rpd_pct", "Highest relative percent difference of a pair", "%"),
         number("rpd_upper", "Limit of the relative percent difference", "%"),
-        text("verdict", "A pass needs both recovery and RPD", VERDICTS).required(),
+        text(
+            "verdict",
+            "The verdict. It is a pass only if both the recovery and the RPD pass",
+            VERDICTS,
+        ).required(),
         text("reason", "Why it was not judged"),
     ),
     formula="RPD = 200 |MS - MSD| / (MS + MSD)",

@@ -30,7 +30,7 @@ MDL_LAB_RESULTS = Table(
         number("spike_sd", "Standard deviation of the spiked samples", ROW_UNIT, minimum=0),
         number("spike_t", "Student's t at 0.99 and n_spikes - 1 degrees of freedom"),
         number("mdl_s", "The limit from spikes: spike_t x spike_sd", ROW_UNIT, minimum=0),
-        text("blank_type", "Which blanks served", ("MDL_BLANK", "MB")),
+        text("blank_type", "The sample type of the blanks that were used", ("MDL_BLANK", "MB")),
         count("n_blanks", "Blanks, non-detects included"),
         count("n_numerical_blanks", "Blanks with a numerical result"),
         number("blank_mean", "Mean of the numerical blanks", ROW_UNIT),
@@ -39,15 +39,25 @@ MDL_LAB_RESULTS = Table(
         text("blank_rule", "The rule that gave mdl_b", BLANK_RULES).required(),
         number("mdl_b", "The limit from blanks", ROW_UNIT),
         number("mdl", "The greater of mdl_s and mdl_b", ROW_UNIT),
-        text("mdl_source", "Which of the two it is", ("spikes", "blanks")),
+        text(
+            "mdl_source",
+            "Whether the MDL comes from the spikes or from the blanks",
+            ("spikes", "blanks"),
+        ),
         count(
-            "n_replicates", "The lab's n in pooling: n_blanks if mean_plus_ts won, else n_spikes"
+            "n_replicates",
+            "The lab's n when MDLs are pooled: n_blanks if the rule mean_plus_ts gave its "
+            "MDL, and otherwise n_spikes",
         ),
         number(
-            "mdl_lcl", "Lower 95% confidence limit of mdl, unless it is a ranked blank", ROW_UNIT
+            "mdl_lcl",
+            "Lower 95% confidence limit of mdl. Empty if mdl is the highest blank or a percentile",
+            ROW_UNIT,
         ),
         number(
-            "mdl_ucl", "Upper 95% confidence limit of mdl, unless it is a ranked blank", ROW_UNIT
+            "mdl_ucl",
+            "Upper 95% confidence limit of mdl. Empty if mdl is the highest blank or a percentile",
+            ROW_UNIT,
         ),
     ),
     formula="MDL_s = t(0.99; n - 1) s. MDL_b = max(mean, 0) + t(0.99; n - 1) s if every blank is "
@@ -74,12 +84,18 @@ MDL_RESULTS = Table(
         number("max_mdl_b", "Highest lab limit from blanks", ROW_UNIT),
         count("n_labs_using_mdl_b", "Labs whose MDL came from blanks"),
         count("df", "Sum of (n_replicates - 1) over the labs"),
-        number("pooled_sd", "The root in the formula of pooled_mdl", ROW_UNIT, minimum=0),
+        number(
+            "pooled_sd",
+            "The pooled standard deviation, which is the square root in the formula",
+            ROW_UNIT,
+            minimum=0,
+        ),
         number("pooled_t", "Student's t at 0.99 and df"),
-        number("pooled_mdl", "Pooled with d = n - 1, as the protocol does", ROW_UNIT),
+        number("pooled_mdl", "The pooled MDL, with d = n - 1 as in the protocol", ROW_UNIT),
         number(
             "pooled_mdl_ida",
-            "Equation 5 as printed, with d = n. IDA's published MDLs follow pooled_mdl",
+            "The pooled MDL by IDA's Equation 5 as printed, with d = n. IDA's published MDLs "
+            "agree with pooled_mdl instead",
             ROW_UNIT,
         ),
         number("ml", "Minimum level: 3.18 pooled_mdl to the nearest 1, 2 or 5 x 10^k", ROW_UNIT),

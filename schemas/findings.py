@@ -10,7 +10,7 @@ FINDINGS = Table(
     key=("severity", "code", "lab", "matrix", "analyte"),
     unique=False,
     columns=(
-        text("severity", "How much it matters", SEVERITIES).required(),
+        text("severity", "How much the finding matters. `info` is a note", SEVERITIES).required(),
         text("code", "A stable name for the kind of finding").required(),
         LAB.optional(),
         text("matrix", "The matrix or medium"),
@@ -22,6 +22,6 @@ FINDINGS = Table(
         text("value", "The cell, as written"),
         text("message", "What was found").required(),
         text("remedy", "What to do about it"),
-        text("table_name", "The table whose making raised it"),
+        text("table_name", "The table that was being made when it was found"),
     ),
 )

@@ -25,7 +25,7 @@ _CAS = text("cas", "The CAS number, as written")
 _ANALYTE_AS_WRITTEN = text("analyte_as_written", "The compound's name in the file")
 _PEAK_QUALITY = (
     number("ion_ratio", "The quantitation ion's area over the confirmation ion's"),
-    number("signal_to_noise", "Signal to noise: the lower of the two ions'"),
+    number("signal_to_noise", "The signal-to-noise ratio of whichever ion has the lower one"),
 )
 _MATRIX = text("matrix", "The matrix code. `SW;GW` marks a sample shared by two datasets")
 
@@ -57,7 +57,7 @@ SOURCE_COLUMNS = Table(
         text("heading", "The column's heading in the file"),
         text(
             "outcome",
-            "`in_doubt` is a column that is not read and has a warning",
+            "Whether the column was read. `in_doubt` means that it was not, and has a warning",
             ("read", "not_read", "in_doubt"),
         ).required(),
         text("read_as", "The input column that it filled, or helped to fill"),
@@ -75,7 +75,7 @@ RECOVERY_COLUMNS = (
 
 MEASUREMENTS = Table(
     "Measurements",
-    "One row per source row of results (per analyte, where a row holds several), cleaned.",
+    "One row per result in the labs' files, as mlv read it, with its file, row and status.",
     key=SOURCE_KEY,
     unique=False,
     csv="none",
@@ -100,7 +100,11 @@ MEASUREMENTS = Table(
         number("spike", "The amount added", ROW_UNIT),
         number("native", "The background that the lab gave", ROW_UNIT),
         number("recovery_pct", "The lab's own recovery", "%"),
-        number("reporting_limit", "The lab's reporting limit, or the x of `<x`", ROW_UNIT),
+        number(
+            "reporting_limit",
+            "The lab's reporting limit, or the number in a result such as `<0.5`",
+            ROW_UNIT,
+        ),
         number("retention_time", "Retention time", "min"),
         number("relative_retention_time", "Retention time over that of the reference"),
         *_PEAK_QUALITY,
@@ -115,7 +119,7 @@ MEASUREMENTS = Table(
         text("basis", "`dry` or `wet` weight, or the lab's own word"),
         number("dilution", "The dilution factor. The result is taken to include it"),
         _ANALYTE_AS_WRITTEN,
-        text("result_as_written", "The result's cell"),
+        text("result_as_written", "The result as it was written in the file"),
         text("unit_as_written", "The unit that the file gave"),
         *RECOVERY_COLUMNS,
         *SOURCE_AND_STATUS,
@@ -139,7 +143,7 @@ CALIBRATION_POINTS = Table(
         number("concentration", "The standard's nominal concentration", ROW_UNIT),
         UNIT,
         number("response", "The analyte's response"),
-        text("internal_standard", "The compound that the response is referred to"),
+        text("internal_standard", "The internal standard against which the response is measured"),
         number("is_concentration", "The internal standard's concentration", ROW_UNIT),
         number("is_response", "The internal standard's response"),
         number("calculated_concentration", "What the lab's own curve read back", ROW_UNIT),

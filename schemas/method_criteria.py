@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from schemas.columns import ANALYTE, MEDIUM, ROLE
+from schemas.columns import ANALYTE, ROLE
 from schemas.table import ROW_UNIT, Column, Table, flag, number, text
 
 # Each limit on precision, with its test, metric and name.
@@ -20,6 +20,7 @@ RECOVERY_LIMITS: Final = {
     "ms": (("MS",), "MS and MSD recovery"),
     "labelled": (("EIS", "NIS"), "recovery of a labelled compound in samples"),
 }
+_EMPTY_LOWER = "If only this limit is empty, the compound need only be detected"
 
 
 def _at_most(name: str) -> Column:
@@ -29,7 +30,7 @@ def _at_most(name: str) -> Column:
 def _window(stem: str) -> tuple[Column, Column]:
     words = RECOVERY_LIMITS[stem][1]
     return (
-        number(f"{stem}_lower", f"Lowest {words}. Empty beside an upper limit: `detected`", "%"),
+        number(f"{stem}_lower", f"Lowest {words}. {_EMPTY_LOWER}", "%"),
         number(f"{stem}_upper", f"Highest {words}", "%"),
     )
 
@@ -39,7 +40,7 @@ METHOD_CRITERIA = Table(
     "One row per medium and analyte: all its final limits, as a method prints them.",
     key=("medium", "analyte"),
     columns=(
-        text("medium", f"{MEDIUM.description}. Empty if the study has only calibrations"),
+        text("medium", "The medium, such as `aqueous`. Empty if the study has only calibrations"),
         ANALYTE,
         ROLE,
         text("unit", "The unit of mdl, ml and blank_max"),
@@ -56,7 +57,7 @@ METHOD_CRITERIA = Table(
         *_window("labelled"),
         number("blank_max", "What a method blank must be below", ROW_UNIT),
         flag("needs_review", "Whether a limit should be looked at before it is adopted").required(),
-        text("review_reasons", "Which limits, and why"),
+        text("review_reasons", "Which limits need review, and why"),
     ),
     formula="The `final` rows of Acceptance_windows that stand for the medium, with pooled_mdl and "
     "ml from MDL_results",

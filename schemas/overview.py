@@ -18,7 +18,7 @@ LABORATORIES = Table(
 
 SUMMARY = Table(
     "Summary",
-    "One row per dataset, test, metric and role: the range over analytes.",
+    "One row per dataset, test, metric and role: the lowest and highest value among the analytes.",
     key=("dataset", "test", "metric", "role", "unit"),
     columns=(
         text("dataset", "ICAL, a matrix code or a medium's name").required(),
@@ -26,7 +26,7 @@ SUMMARY = Table(
         text("metric", "The column of the test's table that is summarised").required(),
         ROLE,
         count("n_analytes", "Analytes with a value"),
-        count("n_labs", "The most labs behind any of them"),
+        count("n_labs", "The greatest number of labs that any of these analytes has"),
         number("min", "Lowest value", ROW_UNIT),
         number("max", "Highest value", ROW_UNIT),
         UNIT,

@@ -45,7 +45,7 @@ RECOVERY_LAB_RESULTS = Table(
     key=("test", "matrix", "analyte", "lab"),
     csv="by_matrix",
     columns=(
-        text("test", "The test. MS holds MS and MSD; EIS holds surrogates", RECOVERY_TESTS),
+        text("test", "The QC test. MS includes MSD, and EIS includes surrogates", RECOVERY_TESTS),
         MATRIX_OR_MEDIUM,
         MEDIUM,
         ANALYTE,
@@ -111,7 +111,10 @@ def _pooled(name: str, description: str, *grain: Column, n_averaged: int = 1) ->
             N_LABS,
             N_RESULTS,
             N_NON_DETECTS,
-            count("n_labs_with_sd", "Labs with two or more results, which alone enter sw"),
+            count(
+                "n_labs_with_sd",
+                "The number of labs with two or more results. Only these count for sw",
+            ),
             MEAN_PCT,
             MIN_PCT,
             MAX_PCT,

@@ -14,7 +14,7 @@ LCMRL_FLAGS = {
     "too_few_levels": -4,
     "raised_above_zeros": -5,
 }
-_NOTE = text("note", "Why a value is empty, or what limits it")
+_NOTE = text("note", "Why a value is empty, or why it should be used with care")
 
 MRL_CONFIRMATION = Table(
     "MRL_confirmation",
@@ -30,7 +30,10 @@ MRL_CONFIRMATION = Table(
         N_NON_DETECTS,
         number("mean", "Mean of the results", ROW_UNIT),
         number("sd", "Standard deviation of the results", ROW_UNIT, minimum=0),
-        number("multiplier", "t(0.995; n - 1) sqrt(1 + 1/n), which is 3.963 for seven"),
+        number(
+            "multiplier",
+            "The factor on sd: t(0.995; n - 1) sqrt(1 + 1/n), which is 3.963 for seven results",
+        ),
         number("half_range", "Half the prediction interval of results", ROW_UNIT, minimum=0),
         number("lower_pct", "100 (mean - half_range) / spike", "%"),
         number("upper_pct", "100 (mean + half_range) / spike", "%"),
@@ -51,19 +54,25 @@ LCMRL_RESULTS = Table(
         LAB,
         UNIT,
         number("lcmrl", "The lowest level with a 99% chance of 50 to 150% recovery", ROW_UNIT, 0),
-        text("outcome", "How the search ended", tuple(LCMRL_FLAGS)).required(),
+        text(
+            "outcome", "Whether an LCMRL was found, and where it lies", tuple(LCMRL_FLAGS)
+        ).required(),
         Column("calculator_flag", pl.Int64(), "The outcome as EPA's calculator codes it"),
         count("n_levels", "Spiked levels in the fit"),
         count("n_results", "Results in the fit, with blanks. A non-detect counts as zero"),
         number("lowest_spike", "The lowest spiked level in the fit", ROW_UNIT),
-        number("highest_spike", "The highest", ROW_UNIT),
+        number("highest_spike", "The highest spiked level in the fit", ROW_UNIT),
         text("distribution", "The distribution of a result", ("gamma", "t")),
         count("degree", "The degree of the polynomial for the mean result at a spike x"),
         *(number(f"mean_c{power}", f"Its coefficient of x^{power}") for power in range(4)),
-        number("variance_a", "a in the variance max(floor, a + b x^c)", minimum=0),
-        number("variance_b", "b in the variance", minimum=0),
-        number("variance_c", "c in the variance", minimum=0),
-        number("variance_floor", "The least variance", minimum=0),
+        number(
+            "variance_a",
+            "The term a in the model of the variance, max(floor, a + b x^c)",
+            minimum=0,
+        ),
+        number("variance_b", "The term b in the model of the variance", minimum=0),
+        number("variance_c", "The term c in the model of the variance", minimum=0),
+        number("variance_floor", "The lowest variance that the model allows", minimum=0),
         number("df", "Degrees of freedom of the variance, for the t distribution"),
         number("mean_spike", "Mean of the spikes in the fit", ROW_UNIT),
         number("spike_squares", "Their sum of squares about that mean, Sxx", minimum=0),

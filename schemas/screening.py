@@ -30,7 +30,7 @@ _STANDARDS = "ISO 5725-2; ASTM E691"
 
 REPLICATE_LAB_RESULTS = Table(
     "Replicate_lab_results",
-    "One row per material, analyte and lab: its REPLICATE results.",
+    "One row per material, analyte and lab: the mean and SD of its `REPLICATE` results.",
     key=("material", "analyte", "matrix", "unit", "lab"),
     columns=(
         MATERIAL,
@@ -50,7 +50,8 @@ REPLICATE_LAB_RESULTS = Table(
 
 PRECISION_RESULTS = Table(
     "Precision_results",
-    "One row per material and analyte: repeatability and reproducibility of REPLICATE results.",
+    "One row per material and analyte: the repeatability and reproducibility of its "
+    "`REPLICATE` results.",
     key=("material", "analyte", "matrix", "unit"),
     columns=(
         MATERIAL,
@@ -62,13 +63,28 @@ PRECISION_RESULTS = Table(
         N_RESULTS,
         N_NON_DETECTS,
         number("mean", "Mean of all results", ROW_UNIT),
-        number("sd_repeatability", "s_r, the root of the within-lab mean square", ROW_UNIT, 0),
-        number("sd_between_labs", "s_L, zero where its variance comes out negative", ROW_UNIT, 0),
-        number("sd_reproducibility", "s_R = sqrt(s_r^2 + s_L^2)", ROW_UNIT, minimum=0),
+        number(
+            "sd_repeatability",
+            "Repeatability SD, s_r: the root of the within-lab mean square",
+            ROW_UNIT,
+            0,
+        ),
+        number(
+            "sd_between_labs",
+            "Between-lab SD, s_L. Zero where its variance comes out negative",
+            ROW_UNIT,
+            0,
+        ),
+        number(
+            "sd_reproducibility",
+            "Reproducibility SD, s_R = sqrt(s_r^2 + s_L^2)",
+            ROW_UNIT,
+            minimum=0,
+        ),
         number("rsd_repeatability_pct", "100 s_r / mean", "%"),
         number("rsd_reproducibility_pct", "100 s_R / mean", "%"),
-        number("repeatability_limit", "r = 2.8 s_r", ROW_UNIT, minimum=0),
-        number("reproducibility_limit", "R = 2.8 s_R", ROW_UNIT, minimum=0),
+        number("repeatability_limit", "Repeatability limit, r = 2.8 s_r", ROW_UNIT, minimum=0),
+        number("reproducibility_limit", "Reproducibility limit, R = 2.8 s_R", ROW_UNIT, minimum=0),
         number("horwitz_rsd_pct", "The modified Horwitz RSD at the mean, taking 1 L as 1 kg", "%"),
         number("horrat", "rsd_reproducibility_pct / horwitz_rsd_pct"),
     ),
@@ -79,7 +95,8 @@ PRECISION_RESULTS = Table(
 
 OUTLIER_FLAGS = Table(
     "Outlier_flags",
-    "One row per test, matrix or material, analyte, lab and statistic. A flag removes nothing.",
+    "One row per test, matrix or material, analyte, lab and statistic: whether the "
+    "lab stands apart from the others. A flag does not remove any data.",
     key=("test", "matrix", "material", "analyte", "unit", "lab", "statistic"),
     columns=(
         text("test", "The test", ("ICAL", *RECOVERY_TESTS, "REPLICATE")).required(),
@@ -88,10 +105,13 @@ OUTLIER_FLAGS = Table(
         ANALYTE,
         text("unit", "The unit of the results that were screened"),
         text("lab", "The laboratory. Empty for Bartlett's test, which concerns all of them"),
-        text("statistic", "The screen", STATISTICS).required(),
+        text("statistic", "The outlier test", STATISTICS).required(),
         number("value", "The statistic. Mandel's h is negative for a lab that reads low"),
         count("n_labs", "Laboratories compared"),
-        count("n_replicates", "The commonest count of results a lab, for k and Cochran's test"),
+        count(
+            "n_replicates",
+            "The commonest number of results per lab, for Mandel's k and Cochran's test",
+        ),
         number("critical_5pct", "Critical value at 5%"),
         number("critical_1pct", "Critical value at 1%"),
         number("critical_half_pct", "Critical value at 0.5%, for Mandel's h and k"),
@@ -111,7 +131,8 @@ OUTLIER_FLAGS = Table(
 
 COMPLETENESS = Table(
     "Completeness",
-    "One row per medium, lab and requirement of the study's tier: what is in, and what is owed.",
+    "One row per medium, lab and requirement of the study's tier: how much data has "
+    "arrived, and how much is still owed.",
     key=("medium", "lab", "requirement"),
     columns=(
         MEDIUM.required(),
@@ -119,8 +140,12 @@ COMPLETENESS = Table(
         text("requirement", "What the protocol counts", REQUIREMENTS).required(),
         count("tier", "The study's tier"),
         count("n_required", "Labs, matrix types or analyses that are required"),
-        count("n_found", "Those present. For analyses, of the target analyte that has fewest"),
-        count("n_owed", "Those still to come"),
+        count(
+            "n_found",
+            "The number that the study has. Analyses are counted for the target that has the "
+            "fewest",
+        ),
+        count("n_owed", "The number that is still owed"),
         flag("complete", "Whether nothing is owed"),
         count("n_analytes_short", "Target analytes with too few analyses"),
         text("owed", "What is owed, in words"),

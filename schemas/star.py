@@ -9,8 +9,9 @@ from schemas.table import Table, count, text
 
 MATRIX_KIND = text(
     "matrix_kind",
-    "Whether the row is of one matrix, of one with results that also count under another, of a "
-    "sample that matrices share, or a medium's total. Never add up rows of a medium with others",
+    "What the row stands for: one matrix, a matrix some of whose results also count "
+    "under another, a sample that matrices share, or a medium's total. Do not add a "
+    "medium's rows to the others, or results count twice",
     ("matrix", "matrix_with_shared", "shared", "medium", "other"),
 )
 
@@ -24,7 +25,9 @@ ANALYTES = Table(
         ROLE,
         text("class", "The chemical class, from the catalogue"),
         text("cas", "The catalogue's CAS number, or else the one on which the labs agree"),
-        count("order", "Its place in the method. Other compounds follow by name").required(),
+        count(
+            "order", "The compound's place in the method's list. Others follow in order of name"
+        ).required(),
     ),
 )
 
@@ -34,7 +37,7 @@ MATRICES = Table(
     key=("matrix",),
     columns=(
         text("matrix", "The code or name, as the other tables have it").required(),
-        text("name", "What it stands for, in words").required(),
+        text("name", "The full name of the matrix or medium").required(),
         MEDIUM,
     ),
 )

@@ -22,9 +22,17 @@ _COLUMNS = (
     text("unit", "The unit of value, lower and upper"),
     number("lower", "The lower limit", ROW_UNIT),
     number("upper", "The upper limit", ROW_UNIT),
-    flag("limit_assumed", "The source leaves the limit to the lab, and mlv's default was used"),
-    flag("limit_unconfirmed", "The limit has not been checked against the source's own text"),
-    count("n_checked", "Like checks that the row stands for. It shows the one nearest its limit"),
+    flag(
+        "limit_assumed",
+        "Whether mlv's default was used, because the source leaves the limit to the lab",
+    ),
+    flag(
+        "limit_unconfirmed", "True if the limit has not been checked against the source's own text"
+    ),
+    count(
+        "n_checked",
+        "The number of similar checks that this row stands for. It shows the one nearest its limit",
+    ),
     CLAUSE.required(),
     text("note", "Why the rule was not judged, or what a failure calls for"),
 )

@@ -33,7 +33,11 @@ MDL_VERIFICATION = Table(
         day("as_of", "The date of the verification"),
         number("spike", "The spike level of the newest MDL spike", ROW_UNIT),
         count("n_spikes", "Spikes at that level with a numerical result"),
-        count("n_extracts", "Separate preparations at that level, of the `method` with the fewest"),
+        count(
+            "n_extracts",
+            "The number of separate preparations at that level. If the rows name several "
+            "methods, it is the smallest count",
+        ),
         count("n_spikes_left_out", "Spikes of the 24 months at another or an unknown level"),
         count("n_spikes_failed", "Spikes at that level that were not detected or not above zero"),
         number("spikes_failed_pct", "Their share of the spikes at that level", "%"),
@@ -51,20 +55,34 @@ MDL_VERIFICATION = Table(
         flag("may_keep", "Whether existing_mdl may stay. Empty if that cannot be judged"),
         text(
             "action",
-            "`adopt` verified_mdl where none is in force; `new_study` at a higher spike level",
+            "What the lab should do with its MDL. `adopt` means taking verified_mdl where "
+            "none is in force, and `new_study` means repeating the study at a higher spike "
+            "level",
             ("keep", "replace", "adopt", "new_study", "not_judged"),
         ).required(),
         number(
-            "mdl_to_use", "verified_mdl if it replaces or is adopted, else existing_mdl", ROW_UNIT
+            "mdl_to_use",
+            "The MDL to report with: verified_mdl if the action is `replace` or `adopt`, and "
+            "otherwise existing_mdl",
+            ROW_UNIT,
         ),
         number("loq", "The limit of quantitation in force", ROW_UNIT),
         number("loq_spike", "The level of the spikes that verify the LOQ", ROW_UNIT),
         count("n_loq_spikes", "Spikes at that level, non-detects included"),
-        number("loq_spikes_failed_pct", "Those not detected or not above zero", "%"),
-        number("loq_mean_recovery_pct", "Their mean recovery", "%"),
-        number("loq_sd_recovery_pct", "The standard deviation of their recoveries", "%"),
+        number(
+            "loq_spikes_failed_pct",
+            "The share of the LOQ spikes that were not detected or not above zero",
+            "%",
+        ),
+        number("loq_mean_recovery_pct", "Mean recovery of the LOQ spikes", "%"),
+        number(
+            "loq_sd_recovery_pct", "Standard deviation of the recoveries of the LOQ spikes", "%"
+        ),
         flag("loq_verified", "Whether all the rules on the LOQ pass. Empty if some lack evidence"),
-        text("loq_decided_by", "Those of the rules that fail, or else those that were not judged"),
+        text(
+            "loq_decided_by",
+            "The rules on the LOQ that fail or, if none does, those that were not judged",
+        ),
         number("raise_loq_above", "The DL that the LOQ must be raised above, if any", ROW_UNIT),
         text("note", "What the data lacks"),
     ),
@@ -76,17 +94,18 @@ MDL_VERIFICATION = Table(
 
 MDL_VERIFICATION_SAMPLES = Table(
     "MDL_verification_samples",
-    "One row per MDL or LOQ spike of the 24 months: the record of the yearly tabulation.",
+    "One row per MDL or LOQ spike of the last 24 months: the record that a lab must "
+    "draw up each year.",
     key=(*_KEY, "analyzed", "source_file", "source_row"),
     unique=False,
     csv="by_matrix",
     columns=(
         *_GROUP,
         text("analytical_method", "The row's `method`, else that of [[sop]], else the study's"),
-        text("preparation_method", "From [[sop]]"),
-        text("technology", "From [[sop]]"),
+        text("preparation_method", "The preparation method that [[sop]] gives"),
+        text("technology", "The technology that [[sop]] gives"),
         text("sample_id", "The lab's name for the sample"),
-        text("sample_type", "MDL_SPIKE or LOQVER"),
+        text("sample_type", "`MDL_SPIKE` or `LOQVER`"),
         text("batch", "The preparation batch"),
         _INSTRUMENT,
         timestamp("prepared", "When it was prepared"),
@@ -114,7 +133,7 @@ MDL_SCHEDULE = Table(
         LAB,
         _INSTRUMENT,
         text("task", "A stable name for the task").required(),
-        day("due", "The last day for it").required(),
+        day("due", "The last day on which the task may be done").required(),
         flag("overdue", "Whether that day is before the date of the verification"),
         count("n_needed", "Samples still to be analysed"),
         text("note", "The task in words"),
@@ -138,20 +157,27 @@ MDL_ROUNDS = Table(
         number("spike", "The amount added", ROW_UNIT),
         count("n_spikes", "Spikes with a numerical result"),
         count("n_spike_non_detects", "Spikes that were not detected"),
-        number("spike_mean", "Their mean", ROW_UNIT),
+        number("spike_mean", "Mean of the spikes' results", ROW_UNIT),
         number("mean_recovery_pct", "100 spike_mean / spike", "%"),
-        number("spike_sd", "Their standard deviation", ROW_UNIT),
-        number("f_ratio", "The larger variance of this round and the one before over the smaller"),
+        number("spike_sd", "Standard deviation of the spikes' results", ROW_UNIT),
+        number(
+            "f_ratio",
+            "The ratio of the variances of this round and the one before, with the larger on top",
+        ),
         number("f_critical", "F at 0.90 and their degrees of freedom: 3.05 for 7 and 7 spikes"),
         flag("pooled", "Whether f_ratio is below f_critical, so that the two rounds are pooled"),
         count("df", "Degrees of freedom of sd"),
         number("sd", "The pooled standard deviation, or else spike_sd", ROW_UNIT),
         number("t", "Student's t at 0.99 and df"),
         number("mdl", "t x sd: the MDL as it stands after this round", ROW_UNIT),
-        number("level_over_mdl", "The level over mdl. Of pooled rounds, the higher level"),
+        number(
+            "level_over_mdl",
+            "The spike level divided by mdl. If two rounds are pooled, the higher level is used",
+        ),
         number(
             "level_over_reference_mdl",
-            "The level over the MDL in the clean matrix. Of pooled rounds, the lower level",
+            "The spike level divided by the MDL in the clean matrix. If two rounds are "
+            "pooled, the lower level is used",
         ),
         flag("is_last", "Whether this round gives the lab's MDL"),
         text("withheld", "Why mdl may not be reported"),
@@ -163,7 +189,8 @@ MDL_ROUNDS = Table(
 
 STORAGE_STABILITY = Table(
     "Storage_stability",
-    "One row per series of STABILITY samples: its decay, and the holding time that it supports.",
+    "One row per series of `STABILITY` samples: how fast the analyte is lost in "
+    "storage, and the holding time that this supports.",
     key=(*_KEY, "material", "spike_level"),
     csv="by_matrix",
     columns=(
@@ -172,7 +199,7 @@ STORAGE_STABILITY = Table(
         SPIKE_LEVEL,
         N_RESULTS,
         N_NON_DETECTS,
-        count("n_intervals", "Different storage times"),
+        count("n_intervals", "The number of different storage times"),
         count("min_replicates", "Samples at the storage time that has fewest"),
         number("duration_days", "The longest storage time", "days"),
         number("initial_recovery_pct", "The fitted recovery at day 0", "%"),

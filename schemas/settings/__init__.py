@@ -28,14 +28,23 @@ class Settings(
     name: str = Field(min_length=1, description="The study's title")
     method: str | None = Field(
         None,
-        description="A [built-in method](methods.md), or the path of your own folder or catalogue",
+        description="The name of a [built-in method](methods.md), or the path of your own method "
+        "folder or catalogue file",
     )
     simulated: bool = Field(False, description="Labels every output as simulated data")
     significant_figures: int = Field(
-        3, ge=1, le=15, strict=True, description="For CSV and reports. Parquet keeps every digit"
+        3,
+        ge=1,
+        le=15,
+        strict=True,
+        description="How many significant figures the CSV files and reports show. Parquet "
+        "files keep "
+        "every digit",
     )
     recovery: Literal["computed", "reported"] = Field(
-        "computed", description="Which recovery counts where a row gives both"
+        "computed",
+        description="Which recovery counts where a row has both: the one that mlv computes, or the "
+        "one that the lab reported",
     )
 
     def referenced_files(self) -> list[str]:

@@ -18,22 +18,27 @@ BLANKS: tuple[str, ...] = get_args(_Blank)
 
 
 class AssignedValue(Section):
-    """What is known of a material apart from the labs' results."""
+    """Each entry gives what is known about a material apart from the labs' results."""
 
     material: _Words | None = Field(
-        None, description="The `material` of its REPLICATE rows. Omit it if they name none"
+        None,
+        description="The `material` that the `REPLICATE` rows name. Leave this out if they "
+        "name none",
     )
     analyte: _Words = Field(description="The compound")
     value: Annotated[float, Field(strict=True)] | None = Field(
-        None, description="The assigned value. Default: the labs' robust mean"
+        None, description="The value that is taken as true. Default: the labs' robust mean"
     )
     uncertainty: _NotNegative | None = Field(
-        None, description="The standard uncertainty of `value`, which z' needs"
+        None, description="The standard uncertainty of `value`. Without it there is no z' score"
     )
     sd: _Positive | None = Field(
         None, description="The standard deviation for scoring. Default: the labs' robust SD"
     )
-    unit: _Words | None = Field(None, description="The unit of all three. Default: the results'")
+    unit: _Words | None = Field(
+        None,
+        description="The unit of `value`, `uncertainty` and `sd`. Default: the unit of the results",
+    )
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
@@ -45,43 +50,68 @@ class AssignedValue(Section):
 
 
 class UncertaintyBudget(Section):
-    """What a laboratory adds to the trial's precision for its own measurement uncertainty."""
+    """Each entry gives a laboratory's own terms of the measurement uncertainty. Where several
+    entries match, the last one holds.
+    """
 
     material: _Words | None = Field(None, description="The material. Default: all")
     analyte: _Words | None = Field(None, description="The compound. Default: all")
-    n_averaged: int = Field(1, ge=1, strict=True, description="Results in a reported mean")
+    n_averaged: int = Field(
+        1,
+        ge=1,
+        strict=True,
+        description="How many results the laboratory averages for each value that it reports",
+    )
     repeatability_pct: _Positive | None = Field(
         None, description="The laboratory's own repeatability RSD. Default: the trial's"
     )
     other_terms_pct: tuple[_NotNegative, ...] = Field(
-        (), description="Relative standard uncertainties that the trial left out, as of sampling"
+        (),
+        description="Relative standard uncertainties that the trial left out, such as that "
+        "of sampling",
     )
 
 
 class AccuracyProfile(Section):
-    """The tolerance interval at each level, and the limits that it must lie within."""
+    """These keys set the interval of future results at each level, and the limits that it must lie
+    within.
+    """
 
     beta: float = Field(
-        0.8, gt=0, lt=1, strict=True, description="The share of results that the interval holds"
+        0.8,
+        gt=0,
+        lt=1,
+        strict=True,
+        description="The share of future results that the interval is expected to hold",
     )
-    scale: Literal["linear", "log10"] = Field("linear", description="`log10` is usual for counts")
-    limit_pct: _Positive = Field(20.0, description="The acceptance limit on the linear scale, +/-")
-    limit_log10: _Positive = Field(0.3, description="The acceptance limit on the log scale, +/-")
+    scale: Literal["linear", "log10"] = Field(
+        "linear",
+        description="The scale on which results are compared. `log10` is usual for counts of "
+        "microbes",
+    )
+    limit_pct: _Positive = Field(
+        20.0,
+        description="On the linear scale, how far a result may lie from the true value, in percent",
+    )
+    limit_log10: _Positive = Field(
+        0.3, description="On the `log10` scale, how far a result may lie from the true value"
+    )
 
 
 class Trial(Section):
-    """Choices in the analysis of REPLICATE results."""
+    """These keys choose how the `REPLICATE` results of a collaborative trial are analysed."""
 
     labs: Literal["all", "retained"] = Field(
         "all",
-        description="The labs behind Youden pairs, precision by level, the accuracy profile, "
-        "uncertainty and `mlv plan`. `retained` "
-        "leaves out those that the harmonised protocol removes from a material",
+        description="Which labs count for Youden pairs, precision by level, the accuracy profile, "
+        "uncertainty and `mlv plan`. `retained` leaves out those that the outlier tests "
+        "of the harmonised protocol remove from a material",
     )
     youden_pairs: tuple[tuple[_Words, _Words], ...] | None = Field(
         None,
-        description='Pairs of materials, as in `[["A", "B"]]`. Default: materials with one '
-        "result a lab whose means are within 5%",
+        description='The pairs of materials, as in `[["A", "B"]]`. Default: materials that '
+        "have one "
+        "result from each lab, and whose means are within 5% of each other",
     )
 
     @model_validator(mode="after")
@@ -93,34 +123,46 @@ class Trial(Section):
 
 
 class ReportingLevels(Section):
-    """Which rows confirm an MRL, and which give an LCMRL."""
+    """These keys choose the rows that confirm an MRL, and those that give an LCMRL."""
 
     mrl_sample_types: tuple[_FortifiedBlank, ...] = Field(
         ("MRL_SPIKE",), description="The sample types of the fortified blanks that confirm an MRL"
     )
     lcmrl_sample_types: tuple[_FortifiedBlank | _Blank, ...] = Field(
-        ("LCMRL",), description="The sample types behind an LCMRL. Blanks are its level zero"
+        ("LCMRL",),
+        description="The sample types from which an LCMRL is calculated. Blanks serve as the "
+        "level zero",
     )
     lcmrl_distribution: Literal["auto", "gamma", "t"] = Field(
-        "auto", description="`auto` is gamma, or t for an analyte of a lab with a negative result"
+        "auto",
+        description="The distribution that is assumed for a result. `auto` takes gamma, or t "
+        "if the "
+        "lab has a negative result for the analyte",
     )
 
 
 class CollaborativeSettings(Section):
     """Collaborative trials and reporting levels."""
 
-    trial: Trial = Field(Trial(), description="Youden pairs, and which labs count")
+    trial: Trial = Field(
+        Trial(),
+        description="Which labs count in a collaborative trial, and which materials are "
+        "Youden pairs",
+    )
     assigned_value: tuple[AssignedValue, ...] = Field(
-        (), description="Given values, for the labs' scores, the accuracy profile and bias"
+        (),
+        description="The true values of materials, for the labs' scores, the accuracy "
+        "profile and the "
+        "bias",
     )
     accuracy_profile: AccuracyProfile = Field(
         AccuracyProfile(), description="The accuracy profile's interval and limits"
     )
     uncertainty: tuple[UncertaintyBudget, ...] = Field(
-        (), description="Terms of the measurement uncertainty. Where several match, the last holds"
+        (), description="A laboratory's own terms of the measurement uncertainty"
     )
     reporting_levels: ReportingLevels = Field(
-        ReportingLevels(), description="The rows behind MRL confirmation and the LCMRL"
+        ReportingLevels(), description="Which rows confirm an MRL, and which give an LCMRL"
     )
 
     @model_validator(mode="after")

@@ -17,14 +17,21 @@ _Positive = Annotated[float, Field(gt=0, strict=True)]
 
 
 class Override(Section):
-    """Limits set by judgement, which replace those of the final windows that match."""
+    """Each entry sets limits by judgement, which replace those of the final windows that it
+    matches. Where several entries match, the last one holds.
+    """
 
-    test: _Words = Field(description=f"One of {', '.join(METRICS_OF_TEST)}")
+    test: _Words = Field(description=f"The test: one of {', '.join(METRICS_OF_TEST)}")
     metric: _Words | None = Field(
-        None, description="`rsd` for the IPR's precision, `rpd` for the MS/MSD's. Default: recovery"
+        None,
+        description="Which of the test's limits to set: `rsd` for the precision of the IPR, "
+        "or `rpd` "
+        "for that of the MS and MSD. Default: the test's main limit, such as recovery",
     )
     matrix: _Words | None = Field(
-        None, description="A matrix code, or a medium for it and all its matrices. Default: all"
+        None,
+        description="A matrix code, or the name of a medium, which also covers its matrices. "
+        "Default: all",
     )
     analyte: _Words | None = Field(None, description="The compound. Default: all")
     lower: Annotated[float, Field(ge=0, strict=True)] | Literal["detected"] | None = Field(
@@ -32,7 +39,9 @@ class Override(Section):
     )
     upper: _Positive | None = Field(None, description="The upper limit. Default: as computed")
     unit: _Words | None = Field(None, description="The unit of the limits, for MB and SRM")
-    reason: _Words = Field(description="Why. It appears beside the window in every output")
+    reason: _Words = Field(
+        description="Why you set these limits. It appears beside the window in every output"
+    )
 
     @property
     def limited_metric(self) -> str:
@@ -61,35 +70,47 @@ class Override(Section):
 
 
 class ComplianceLevel(Section):
-    """A regulatory limit. A blank may hold a third of it, where that is above the ML."""
+    """Each entry gives a regulatory limit. A blank may hold up to a third of it, where that is
+    above the ML.
+    """
 
     analyte: _Words = Field(description="The compound")
     level: _Positive = Field(description="The regulatory compliance level")
-    unit: _Words = Field(description="Its unit")
-    medium: _Words = Field("aqueous", description="The medium that it holds for")
+    unit: _Words = Field(description="The unit of `level`")
+    medium: _Words = Field("aqueous", description="The medium to which the level applies")
 
 
 class ReferenceSample(Section):
-    """One certified value of a reference material, which gives the window of its SRM results."""
+    """Each entry gives one certified value of a reference material, from which the window of its
+    SRM results is made.
+    """
 
-    material: _Words = Field(description="The `material` of its SRM rows")
+    material: _Words = Field(description="The `material` that the SRM rows name")
     analyte: _Words = Field(description="The compound")
     value: _Positive = Field(description="The certified value")
-    uncertainty: _Positive = Field(description="The error on the certificate: value +/- this")
-    unit: _Words = Field(description="The unit of both")
+    uncertainty: _Positive = Field(
+        description="The error on the certificate. The window is `value` plus or minus this"
+    )
+    unit: _Words = Field(description="The unit of `value` and `uncertainty`")
 
 
 class CriteriaSettings(Section):
     """Tier, multipliers and the basis of the final windows."""
 
     tier: Literal[1, 2, 3] | None = Field(
-        None, description="The protocol's tier. Default: 1 under 3 labs, 2 under 9, else 3"
+        None,
+        description="The study's tier under EPA's protocol. Default: 1 for one or two labs, 2 for "
+        "three to eight, and 3 for nine or more",
     )
     multipliers: Literal["exact", "printed"] = Field(
-        "exact", description="`printed` rounds them to one decimal, as the protocol prints them"
+        "exact",
+        description="Whether the factors that turn an SD into a limit are exact, or rounded to one "
+        "decimal as the protocol prints them",
     )
     basis: Literal["protocol", "satterthwaite", "percentile", "calibrated"] = Field(
-        "protocol", description="The basis of the final windows. `protocol` fills its gaps"
+        "protocol",
+        description="How the final windows are calculated. Where the chosen basis gives no window, "
+        "`protocol` is used",
     )
     ipr_opr: Literal["auto", "pooled", "separate"] = Field(
         "auto",
@@ -97,32 +118,41 @@ class CriteriaSettings(Section):
         "them unless more than half of the labs have four OPR results of the analyte in the medium",
     )
     negative_lower_limit: Literal["detected", "log"] = Field(
-        "detected", description="The remedy for a lower limit of recovery that is not above zero"
+        "detected",
+        description="What to do when a lower limit of recovery is not above zero: require "
+        "only that "
+        "the analyte is detected, or make the window again from logarithms",
     )
     blank_limit: Literal["ml", "mean_plus_2sd"] = Field(
         "ml",
-        description="`ml` is the higher of the ML and a third of any compliance level. "
-        "`mean_plus_2sd` uses the method blanks, where two or more have a numerical result",
+        description="How the limit for blanks is set. `ml` takes the higher of the ML and a "
+        "third of "
+        "any compliance level. `mean_plus_2sd` takes the mean of the method blanks plus "
+        "two SDs, where two or more have a numerical result",
     )
     simultaneous_failure_pct: float | None = Field(
         None,
         ge=0.01,
         le=50,
         strict=True,
-        description="Widens the final windows so that a competent lab fails any analyte of a "
-        "test with this chance, in percent",
+        description="Widens the final windows until a competent lab has only this chance, in "
+        "percent, "
+        "of failing at least one analyte of a test",
     )
     bootstrap_resamples: int = Field(
         500,
         ge=100,
         le=20_000,
         strict=True,
-        description="Draws behind each interval of Window_evidence",
+        description="How many random draws give each confidence interval in `Window_evidence`",
     )
-    bootstrap_seed: int = Field(1633, ge=0, strict=True, description="The seed of those draws")
-    override: tuple[Override, ...] = Field(
-        (), description="Final limits set by judgement. Where several match, the last one holds"
+    bootstrap_seed: int = Field(
+        1633,
+        ge=0,
+        strict=True,
+        description="The number from which the random draws for `Window_evidence` start",
     )
+    override: tuple[Override, ...] = Field((), description="Final limits that you set by judgement")
     compliance_level: tuple[ComplianceLevel, ...] = Field(
         (), description="Regulatory limits, for the windows of blanks"
     )

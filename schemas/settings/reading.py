@@ -50,14 +50,24 @@ _Reason = Annotated[str, Field(pattern=r"\S")]
 
 
 class SampleRule(Section):
-    """Fills in columns from a sample's name. The first rule that matches applies."""
+    """Each entry fills in columns from a sample's name. The first entry that matches applies."""
 
-    name: _Cell | None = Field(None, description="The `sample_id`, with `*` and `?`, in any case")
-    pattern: str | None = Field(
-        None, description="Or a regular expression, whose named groups fill columns of that name"
+    name: _Cell | None = Field(
+        None,
+        description="The `sample_id` to match. `*` stands for any characters and `?` for one, and "
+        "capitals do not matter",
     )
-    set: dict[str, _Cell] = Field({}, description="Columns to set, such as `sample_type`")
-    ignore: _Reason | None = Field(None, description="Leaves these samples out, for this reason")
+    pattern: str | None = Field(
+        None,
+        description="A regular expression to match instead of `name`. Each named group in it fills "
+        "the column of that name",
+    )
+    set: dict[str, _Cell] = Field(
+        {}, description='The values to give the matching samples, as in `set.sample_type = "OPR"`'
+    )
+    ignore: _Reason | None = Field(
+        None, description="Leaves these samples out. Give your reason as the value"
+    )
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -74,56 +84,92 @@ class SampleRule(Section):
 
 
 class Source(Section):
-    """How to read some files. Where several blocks match a file, later ones add and override."""
+    """Each entry tells mlv how to read some files. Where several entries match a file, later ones
+    add to the earlier ones and override them.
+    """
 
-    files: _Glob = Field(description="A glob under exports/. `**` crosses folders")
-    sheets: _Cells | None = Field(None, description="Applies the block to these worksheets only")
+    files: _Glob = Field(
+        description="The files that this entry is for, as a path under exports/. `*` stands "
+        "for any "
+        "characters in a name, and `**` for any depth of folders"
+    )
+    sheets: _Cells | None = Field(None, description="Applies the entry to these worksheets only")
     ignore: _Reason | None = Field(
-        None, description="Passes over these files or worksheets, for this reason"
+        None, description="Leaves these files or worksheets unread. Give your reason as the value"
     )
     columns: dict[str, _Cell] = Field(
-        {}, description='Ours = theirs, or `"column C"`. `""` says that there is no such column'
+        {},
+        description="The lab's heading for each of mlv's columns, as in `result = \"Amt\"`, or its "
+        'position, as in `"column C"`. `""` says that the file has no such column',
     )
     ignore_columns: Annotated[list[_Cell], BeforeValidator(_as_list)] = Field(
-        [], description="Headings of columns that are rightly not read, and need no warning"
+        [], description="The headings of columns that mlv should neither read nor warn about"
     )
     values: dict[str, dict[str, _Cell]] = Field(
-        {}, description='For each of our columns, theirs = ours. `""` is an empty cell'
+        {},
+        description="What the lab's values mean in mlv's terms, for each column, as in "
+        '`values.sample_type.QC1 = "OPR"`. `""` stands for an empty cell',
     )
     constants: dict[str, _Cell] = Field(
         {}, description="Values for columns that the file lacks or leaves empty"
     )
     analyte_columns: _Cells | None = Field(
-        None, description='Columns that each hold one analyte. `"*"` is all that are not ours'
+        None,
+        description='The columns that each hold one analyte. `"*"` means every column that '
+        "is not one "
+        "of mlv's own",
     )
     replicate_columns: _Cells | None = Field(
         None, description="Columns that each hold one replicate of the row's analyte"
     )
     heads: dict[str, _Cell] = Field(
-        {}, description="Ours = the label before it in each block's head. `*` is a line of one cell"
+        {},
+        description="For a file of repeated blocks, the label above each block that gives one of "
+        'mlv\'s columns, as in `heads.sample_id = "Sample"`. `"*"` takes a line that has '
+        "only one cell",
     )
-    samples: list[SampleRule] = Field([], description="Rules on sample names")
-    spikes: str | None = Field(None, description="A table of amounts added, in the study folder")
+    samples: list[SampleRule] = Field(
+        [], description="Rules that fill in columns from a sample's name"
+    )
+    spikes: str | None = Field(
+        None, description="A file in the study folder that lists the amounts added to the samples"
+    )
     levels: str | None = Field(
-        None, description="A table of the calibration levels' concentrations, in the study folder"
+        None,
+        description="A file in the study folder that lists the concentration of each "
+        "calibration level",
     )
-    kind: Kind | None = Field(None, description="What the rows are. Default: told from the columns")
+    kind: Kind | None = Field(
+        None, description="The kind of data in the rows. Default: recognised from the columns"
+    )
     format: Literal["auto", "table"] = Field(
-        "auto", description="`table` turns off the recognition of vendors' formats"
+        "auto",
+        description="`table` reads the file as a plain table, even if it looks like a "
+        "vendor's format",
     )
     header_row: int | None = Field(
-        None, ge=0, description="The row of column names, or 0 if there is none"
+        None,
+        ge=0,
+        description="The number of the row that holds the column headings, or 0 if there is none",
     )
     header_rows: list[Annotated[int, Field(ge=1)]] | None = Field(
-        None, min_length=1, description="Or several rows, which together name the columns"
+        None,
+        min_length=1,
+        description="The numbers of several rows that together hold the headings, instead of "
+        "`header_row`",
     )
     hidden_cells: Literal["read", "ignore"] | None = Field(
-        None, description="For results that a workbook hides. Default: read, with a warning"
+        None,
+        description="What to do with results that a workbook hides. Default: read, with a warning",
     )
     struck_cells: Literal["read", "ignore"] | None = Field(
-        None, description="For results that are struck through. Default: read, with a warning"
+        None,
+        description="What to do with results that are struck through. Default: read, with a "
+        "warning",
     )
-    encoding: str | None = Field(None, description="Such as `cp1250` or `shift_jis`")
+    encoding: str | None = Field(
+        None, description="The character encoding of a text file, such as `cp1250` or `shift_jis`"
+    )
     delimiter: str | None = Field(
         None, pattern=r"^[\t !#-~]$", description="The character between cells"
     )
@@ -149,13 +195,17 @@ class Source(Section):
 
 
 class Exclude(Section):
-    """Leaves out the rows that match every other key: an input column, `medium`, `source_file`,
-    `source_sheet` or `source_row`, each with a value or a list of values."""
+    """Each entry leaves out the rows that match all its keys other than `reason`. A key is an input
+    column, `medium`, `source_file`, `source_sheet` or `source_row`, and takes one value or a
+    list of values.
+    """
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, _Cells] = Field(init=False)
 
-    reason: _Reason = Field(description="Why. It is shown with each row and in the release")
+    reason: _Reason = Field(
+        description="Why the rows are left out. It is shown with each row and in the release"
+    )
 
     @property
     def conditions(self) -> dict[str, list[str]]:
@@ -173,12 +223,19 @@ class Exclude(Section):
 
 
 class Supersede(Section):
-    """A resubmission. The old rows stay in the tables, as `superseded`."""
+    """Each entry says that one file replaces another. The old rows stay in the tables, with the
+    status `superseded`.
+    """
 
-    old: _Glob = Field(description="The earlier file, or a glob, under exports/")
-    new: _Glob = Field(description="The file that replaces it, or a glob")
+    old: _Glob = Field(
+        description="The path of the earlier file under exports/. It may have `*` to match "
+        "several files"
+    )
+    new: _Glob = Field(description="The path of the file that replaces it, written in the same way")
     scope: Literal["file", "rows"] = Field(
-        "file", description="All of the old file, or only the rows that the new one repeats"
+        "file",
+        description="Whether the whole old file is replaced, or only the rows that the new "
+        "one repeats",
     )
     reason: _Reason | None = Field(None, description="Why the lab resubmitted")
 
@@ -186,17 +243,24 @@ class Supersede(Section):
 class ReadingSettings(Section):
     """These reach the statistics through the rows alone."""
 
-    source: list[Source] = Field([], description="How to read files that need telling")
+    source: list[Source] = Field(
+        [], description="How to read files whose layout mlv does not recognise by itself"
+    )
     exclude: list[Exclude] = Field([], description="Rows to leave out, each with a reason")
     supersede: list[Supersede] = Field([], description="Files that replace others")
     matrices: dict[str, str] = Field(
-        {}, description='Further matrix codes, each with its medium: `SE = "serum"`'
+        {}, description='Your own matrix codes, each with its medium, as in `SE = "serum"`'
     )
     units: dict[str, str] = Field(
-        {}, description='The unit that results are converted to, by medium: `aqueous = "ng/L"`'
+        {},
+        description="The unit that each medium's results are converted to, as in `aqueous = "
+        '"ng/L"`',
     )
     unknown_analytes: Literal["error", "keep", "ignore"] = Field(
-        "error", description="What becomes of a name that the method's catalogue does not have"
+        "error",
+        description="What to do with a compound that is not in the method's catalogue: stop "
+        "the run, "
+        "keep the name as written, or leave its rows out",
     )
     reanalyses: Literal["all", "first", "latest"] = Field(
         "all", description="Which analyses count where one sample was analysed more than once"

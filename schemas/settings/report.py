@@ -20,38 +20,54 @@ _StudyFile = Annotated[str, AfterValidator(_in_study_folder)]
 
 
 class Narrative(Section):
-    """The Markdown file behind each written section. A file that is absent is marked as missing."""
+    """These keys name the Markdown file behind each written section of the report. If a file is
+    absent, its section is marked as missing.
+    """
 
-    background: _StudyFile = Field("narrative/background.md", description="Section 3.6.1")
+    background: _StudyFile = Field(
+        "narrative/background.md",
+        description="The file with the background to the method (the protocol's section 3.6.1)",
+    )
     design: _StudyFile = Field(
-        "narrative/design.md", description="Study design and objectives, section 3.6.2"
+        "narrative/design.md",
+        description="The file with the study's design and objectives (section 3.6.2)",
     )
     implementation: _StudyFile = Field(
-        "narrative/implementation.md", description="Study implementation, section 3.6.3"
+        "narrative/implementation.md",
+        description="The file that says how the study was carried out (section 3.6.3)",
     )
     data_validation: _StudyFile = Field(
-        "narrative/data_validation.md", description="Data reporting and validation, section 3.6.4"
+        "narrative/data_validation.md",
+        description="The file that says how the data was reported and validated (section 3.6.4)",
     )
     discussion: _StudyFile = Field(
-        "narrative/discussion.md", description="Data analysis and discussion, section 3.6.7"
+        "narrative/discussion.md",
+        description="The file with the data analysis and discussion (section 3.6.7)",
     )
-    conclusions: _StudyFile = Field("narrative/conclusions.md", description="Section 3.6.8")
-    method: _StudyFile = Field("narrative/method.md", description="Appendix A, the method")
+    conclusions: _StudyFile = Field(
+        "narrative/conclusions.md", description="The file with the conclusions (section 3.6.8)"
+    )
+    method: _StudyFile = Field(
+        "narrative/method.md", description="The file with the text of the method, for Appendix A"
+    )
     study_plan: _StudyFile = Field(
-        "narrative/study_plan.md", description="Appendix B, the validation study plan"
+        "narrative/study_plan.md",
+        description="The file with the validation study plan, for Appendix B",
     )
 
 
 class ReportOptions(Section):
-    """What the report says that the data cannot."""
+    """These keys give the details that the report cannot take from the data."""
 
-    organization: str | None = Field(None, description="Who managed the study, for the cover")
+    organization: str | None = Field(
+        None, description="The organisation that managed the study, which is named on the cover"
+    )
     method_title: str | None = Field(
         None, description="The method's title, number and revision, for the cover and the forms"
     )
     revision_date: str | None = Field(None, description="The method's revision date, for the forms")
     example_analyte: str | None = Field(
-        None, description="The analyte of the example calculations. Default: the first target"
+        None, description="The analyte that the example calculations use. Default: the first target"
     )
     paper: Literal["letter", "a4"] = Field("letter", description="The PDF's page size")
     narrative: Narrative = Field(Narrative(), description="The files of the written sections")
@@ -60,4 +76,7 @@ class ReportOptions(Section):
 class ReportSettings(Section):
     """These change no table."""
 
-    report: ReportOptions = Field(ReportOptions(), description="The report's cover and narrative")
+    report: ReportOptions = Field(
+        ReportOptions(),
+        description="The details on the report's cover, and the files of its written sections",
+    )

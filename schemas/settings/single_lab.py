@@ -41,36 +41,47 @@ _OF_ALL_MEDIA = (
 
 
 class Sop(Section):
-    """What a rule set leaves to the lab's procedure or the project's plan.
+    """Each entry gives limits and choices that the rules leave to the lab's own procedure.
 
-    For each key, the matching entry that names most of `lab`, `analyte` and `medium` counts, and
-    the later of two such entries.
+    If several entries give the same key, mlv uses the one that names most of `lab`, `analyte` and
+    `medium`. If two are equal in that, it uses the later one.
     """
 
-    lab: _Names | None = Field(None, description="The lab or labs that it is for. Default: all")
+    lab: _Names | None = Field(
+        None, description="The lab or labs that this entry is for. Default: all"
+    )
     analyte: _Names | None = Field(None, description="The analyte or analytes. Default: all")
     medium: _Names | None = Field(None, description="The medium or media. Default: all")
 
     model: Model | None = Field(
-        None, description="The model that the lab quantifies with. Default: the recommended one"
+        None,
+        description="The form of calibration curve that the lab quantifies with. Default: the one "
+        "that mlv recommends",
     )
-    weighting: Weighting | None = Field(None, description="The weighting of `model`")
+    weighting: Weighting | None = Field(
+        None, description="How the standards are weighted when `model` is fitted"
+    )
     calibration_design: Literal["single_point", "multi_peak", "threshold"] | None = Field(
         None,
-        description="What a calibration at one level is. Default: `multi_peak` if its points name "
-        "several peaks, else `single_point`",
+        description="The kind of a calibration that has only one level. Default: "
+        "`multi_peak` if its "
+        "points name several peaks, and otherwise `single_point`",
     )
     calibration_unit: str | None = Field(
         None, description="The unit of calibration standards whose file gives none"
     )
     concentration_factor: _Positive | None = Field(
-        None, description="Sample in 1 mL of final extract, in mL or g. 1 for direct injection"
+        None,
+        description="How many mL or g of sample are in 1 mL of final extract. Give 1 for "
+        "direct injection",
     )
     max_rse_pct: _Positive | None = Field(None, description="Highest %RSE of a calibration")
     max_re_low_pct: _Positive | None = Field(
-        None, description="Highest |%RE| at the level closest to the LOQ"
+        None, description="Highest %RE, of either sign, at the calibration level closest to the LOQ"
     )
-    max_re_mid_pct: _Positive | None = Field(None, description="Highest |%RE| at the middle level")
+    max_re_mid_pct: _Positive | None = Field(
+        None, description="Highest %RE, of either sign, at the middle calibration level"
+    )
 
     min_ccv_pct: _Positive | None = Field(None, description="Lowest recovery of a CCV")
     max_ccv_pct: _Positive | None = Field(None, description="Highest recovery of a CCV")
@@ -90,38 +101,52 @@ class Sop(Section):
     )
 
     min_ipr_pct: _Positive | None = Field(None, description="Lowest mean recovery of an IPR")
-    max_ipr_pct: _Positive | None = Field(None, description="Its highest mean recovery")
+    max_ipr_pct: _Positive | None = Field(None, description="Highest mean recovery of an IPR")
     max_ipr_scatter_pct: _Positive | None = Field(
-        None, description="Its highest RSD, or SD where the method limits that"
+        None, description="Highest RSD of an IPR, or highest SD if the method limits that instead"
     )
     min_opr_pct: _Positive | None = Field(None, description="Lowest recovery of an OPR or LCS")
-    max_opr_pct: _Positive | None = Field(None, description="Its highest recovery")
+    max_opr_pct: _Positive | None = Field(None, description="Highest recovery of an OPR or LCS")
     min_ms_pct: _Positive | None = Field(None, description="Lowest recovery of a matrix spike")
-    max_ms_pct: _Positive | None = Field(None, description="Its highest recovery")
+    max_ms_pct: _Positive | None = Field(None, description="Highest recovery of a matrix spike")
     max_rpd_pct: _Positive | None = Field(None, description="Highest RPD of duplicates")
     min_surrogate_pct: _Positive | None = Field(None, description="Lowest recovery of a surrogate")
-    max_surrogate_pct: _Positive | None = Field(None, description="Its highest recovery")
+    max_surrogate_pct: _Positive | None = Field(None, description="Highest recovery of a surrogate")
     frozen: bool | None = Field(None, description="Whether samples are kept at -20 °C or below")
     acidified: bool | None = Field(None, description="Whether samples are preserved with acid")
     of_concern: bool | None = Field(
-        None, description="False for a method's analytes that the project does not ask for"
+        None,
+        description="Set this to false for those of the method's analytes that your project "
+        "does not need",
     )
 
     min_loq_recovery_pct: _Positive | None = Field(
         None, description="Lowest recovery of LOQ spikes and sensitivity checks"
     )
-    max_loq_recovery_pct: _Positive | None = Field(None, description="Their highest recovery")
+    max_loq_recovery_pct: _Positive | None = Field(
+        None, description="Highest recovery of LOQ spikes and sensitivity checks"
+    )
     initial_study_end: _Date | None = Field(
         None, description="The last day of the initial DL study. Default: all spikes belong to it"
     )
     last_verified: _Date | None = Field(
         None, description="When the DL was last calculated. Default: `initial_study_end`"
     )
-    analytical_method: str | None = Field(None, description="For the yearly tabulation")
-    preparation_method: str | None = Field(None, description="For the yearly tabulation")
-    technology: str | None = Field(None, description="For the yearly tabulation")
+    analytical_method: str | None = Field(
+        None, description="The analytical method, as the yearly record of spikes should name it"
+    )
+    preparation_method: str | None = Field(
+        None, description="The preparation method, as the yearly record of spikes should name it"
+    )
+    technology: str | None = Field(
+        None, description="The technology, as the yearly record of spikes should name it"
+    )
 
-    lc50: _Positive | None = Field(None, description="The lowest acute LC50, in `unit`")
+    lc50: _Positive | None = Field(
+        None,
+        description="The lowest acute LC50, in `unit`. The `dpr` rules compare the reporting limit "
+        "with it",
+    )
     unit: str | None = Field(None, description="The unit of `decision_level` and `lc50`")
 
     @model_validator(mode="after")
@@ -150,22 +175,32 @@ class SingleLabSettings(Section):
 
     rule_sets: _RuleSets | None = Field(
         None,
-        description="One or more of `tni`, `dpr`, a built-in method, and `method` for the study's "
-        "own. Default: the rules of `method` if it has any, else `tni`",
+        description="The rules by which each lab's work is judged. `method` stands for the "
+        "rules of "
+        "the study's own method. Default: that method's rules if it has any, and "
+        "otherwise `tni`",
     )
     mdl_procedure: Literal["revision-2", "revision-1.11"] = Field(
         "revision-2", description="The revision of 40 CFR 136 Appendix B that gives each lab's MDL"
     )
     blank_percentile: bool = Field(
         False,
-        description="Takes the 99th percentile of 100 or more blanks even if all are numerical",
+        description="Takes the MDL from blanks as their 99th percentile whenever there are 100 or "
+        "more, even if all have a numerical result",
     )
     verification_blanks: Literal["all", "recent"] = Field(
         "all",
-        description="The blanks of the yearly verification: all of 24 months, or those of the last "
-        "6 months or the last 50, whichever are more",
+        description="Which blanks the yearly verification of the MDL uses. `all` takes those "
+        "of the "
+        "last 24 months. `recent` takes those of the last 6 months or the last 50, "
+        "whichever are more",
     )
     as_of: _Date | None = Field(
-        None, description="The date of the yearly verification. Default: the lab's newest analysis"
+        None,
+        description="The date of the yearly verification of the MDL. Default: the date of "
+        "the lab's "
+        "newest analysis",
     )
-    sop: tuple[Sop, ...] = Field((), description="The lab's own limits and choices")
+    sop: tuple[Sop, ...] = Field(
+        (), description="The limits and choices of the lab's own standard operating procedure"
+    )

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,8 @@ import pytest
 from assets.graph import STEPS
 from schemas.reference import PAGES
 from schemas.registry import TABLES
+from schemas.settings import Settings
+from schemas.table_index import QUESTIONS
 
 ROOT = Path(__file__).parents[2]
 
@@ -21,6 +24,15 @@ def test_the_reference_pages_are_current(name):
 
 def test_every_table_of_a_release_is_in_the_reference():
     assert {step.table.name for step in STEPS} <= set(TABLES)
+
+
+def test_the_index_has_one_question_for_each_table():
+    assert sorted(name for group in QUESTIONS.values() for name in group) == sorted(TABLES)
+
+
+def test_the_example_on_the_page_of_settings_is_valid():
+    example = re.search(r"```toml\n(.*?)```", PAGES["settings.md"](), re.DOTALL)[1]
+    assert Settings(**tomllib.loads(example)).exclude[0].conditions["lab"] == ["Lab2"]
 
 
 def test_links_in_the_docs_lead_somewhere():
