@@ -6,7 +6,7 @@ from pathlib import Path
 
 GLOSSARY = Path(__file__).parents[1] / "docs/reference/glossary.md"
 # A reader knows these better by their letters than by their words.
-FAMILIAR = frozenset({"AOAC", "ASTM", "CSV", "S3", "SHA-256", "TOML"})
+FAMILIAR = frozenset({"AOAC", "ASTM", "CAS", "CSV", "PFAS", "S3", "SHA-256", "TOML", "UTC"})
 
 _ENTRY = re.compile(r"^\*\*([^*]+)\*\* \(([^)]+)\)\.", re.MULTILINE)
 _NOT_PROSE = re.compile(

@@ -18,7 +18,7 @@ def command(
         typer.Option(
             metavar="ASSET",
             help="Compute only this table or set of figures again, from the stored tables that it "
-            "depends on. Write +ASSET to bring those tables up to date first. You may repeat "
+            "depends on. Write `+ASSET` to bring those tables up to date first. You may repeat "
             "this option.",
         ),
     ] = None,

@@ -30,7 +30,7 @@ def command(
         Path | None,
         typer.Option(
             metavar="DIR",
-            help="Keep the history of runs here. The default is .mlv-ui in the first DIR.",
+            help="Keep the history of runs here. The default is .mlv-ui in the first `DIR`.",
         ),
     ] = None,
 ) -> None:
