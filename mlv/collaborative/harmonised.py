@@ -114,7 +114,7 @@ def _note(row: Row, is_unequal: bool, has_cochran: bool) -> str | None:
         (labs and row["mean"] <= 0, "The mean is not above zero, so there is no RSD or HorRat."),
         (
             labs and row["mean"] > 0 and row["aoac_rsd_pct"] is None,
-            "The mean and its unit give no mass fraction, and so no HorRat.",
+            "HorRat cannot be calculated, because the mean cannot be turned into a mass fraction.",
         ),
     )
 

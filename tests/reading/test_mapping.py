@@ -127,3 +127,10 @@ def test_no_draft_is_offered_that_would_not_read_the_sheet(read):
     found = read({"A/a.xlsx": workbook({"Data": data, "Log": notes})})
     assert "paste" not in only(found, "passed_over")["remedy"]
     assert "paste" not in only(read("Cmpd,Amt\nZinc,high\nIron,low\n"), "unknown_layout")["remedy"]
+
+
+def test_the_remedy_for_two_columns_of_one_name_works(read):
+    text = "sample_type,analyte,result,result\nMB,PFOA,1,2\n"
+    remedy = only(read(text), "ambiguous_column")["remedy"]
+    line = remedy.partition(": ")[2].removesuffix(".")
+    assert values(read(text, f'[[source]]\nfiles = "A/*"\n{line}'), "result") == [1]

@@ -2,6 +2,7 @@
 
 import pytest
 
+from mlv import read_input
 from tests.reading.helpers import codes, only, values, workbook
 
 HEADER = "sample_id,analyzed,sample_type,matrix,analyte,result\n"
@@ -23,6 +24,15 @@ def test_a_superseded_file_stays_visible_and_raises_no_error(read):
     assert values(found, "reason")[0] == "Superseded by A/v2.csv: Fixed"
     assert codes(found) == ["file_superseded"]
     assert 'scope = "rows"' in only(found, "file_superseded")["remedy"]
+
+
+def test_part_of_a_study_follows_the_rules_whose_files_it_holds(write_study):
+    files = {f"{lab}/v{n}.csv": HEADER + f"1,,MB,RW,PFOA,{n}\n" for lab in "AB" for n in (1, 2)}
+    root = write_study(files, "".join(supersede(f"{lab}/v1.csv", f"{lab}/v2.csv") for lab in "AB"))
+    one_lab = read_input(root / "exports/A")
+    assert values(one_lab, "status") == ["superseded", "used"]
+    assert codes(one_lab) == ["file_superseded"]
+    assert not codes(read_input(root / "exports/A/v1.csv"))
 
 
 def test_resent_rows_replace_their_own_even_where_the_type_was_wrong(read):

@@ -179,10 +179,9 @@ def _settle_rivals(sheet: Sheet, number: int, headings: Sequence[str], match: Ma
                 match.units[name] = unit
             continue
         names = [headings[index] for index in indexes]
+        first = names[0] if len(set(names)) > 1 else f"column {indexes[0] + 1}"
         raise FileError(
             "ambiguous_column",
             f"Row {number}: {' and '.join(map(repr, names))} could each be `{name}`.",
-            f'Choose in a [[source]] block for this file: columns = {{ {name} = "{names[0]}" }}.'
-            if len(set(names)) > 1
-            else "Ask the lab for a file whose columns have different names.",
+            f'Choose in a [[source]] block for this file: columns = {{ {name} = "{first}" }}.',
         )

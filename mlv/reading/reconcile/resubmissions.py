@@ -42,13 +42,23 @@ class Resubmissions:
         return self.replaced.get(file) or self.copies.get((kind, lab, file))
 
 
+def _old_and_new(rule: Supersede, raws: Sequence[RawFile]) -> tuple[list[RawFile], list[RawFile]]:
+    new = [raw for raw in raws if matches(rule.new, raw.name)]
+    return [raw for raw in raws if matches(rule.old, raw.name) and raw not in new], new
+
+
+def is_among(rule: Supersede, raws: Sequence[RawFile]) -> bool:
+    """Whether these files hold both an old file of the rule and a new one with data."""
+    old, new = _old_and_new(rule, raws)
+    return bool(old) and any(raw.labs for raw in new)
+
+
 def plan_resubmissions(raws: Sequence[RawFile], rules: Sequence[Supersede]) -> Resubmissions:
     plan = Resubmissions()
     successors: dict[str, set[str]] = defaultdict(set)
     for number, rule in enumerate(rules, start=1):
-        new = [raw for raw in raws if matches(rule.new, raw.name)]
-        old = [raw for raw in raws if matches(rule.old, raw.name) and raw not in new]
-        if not (old and any(raw.labs for raw in new)):
+        old, new = _old_and_new(rule, raws)
+        if not is_among(rule, raws):
             plan.findings.append(_unmatched(number, rule, has_old=bool(old)))
             continue
         names = [raw.name for raw in new]

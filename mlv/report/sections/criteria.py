@@ -31,7 +31,7 @@ def development(tables: StudyTables) -> list[Block]:
     settings, final = tables.settings, tables.final_windows
     text = f"The final windows rest on {_BASES[settings.basis]}, at tier {tables.tier}."
     if settings.basis != "protocol":
-        text += " Where that basis gives no window, the protocol's serves."
+        text += " Where that basis gives no window, the protocol's window is used."
     text += " Each multiplier is computed from its distribution"
     text += ", and rounded to one decimal." if settings.multipliers == "printed" else "."
     if settings.simultaneous_failure_pct:
