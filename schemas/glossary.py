@@ -6,7 +6,9 @@ from pathlib import Path
 
 GLOSSARY = Path(__file__).parents[1] / "docs/reference/glossary.md"
 # A reader knows these better by their letters than by their words.
-FAMILIAR = frozenset({"AOAC", "ASTM", "CAS", "CSV", "PFAS", "S3", "SHA-256", "TOML", "UTC"})
+FAMILIAR = frozenset(
+    {"AOAC", "ASTM", "CAS", "CFR", "CSV", "ISO", "PFAS", "S3", "SHA-256", "TOML", "UTC"}
+)
 
 _ENTRY = re.compile(r"^\*\*([^*]+)\*\* \(([^)]+)\)\.", re.MULTILINE)
 _NOT_PROSE = re.compile(

@@ -55,7 +55,7 @@ def command(
         typer.Option(
             metavar="SD",
             help="Assume this standard deviation of reproducibility (s_R), instead of giving "
-            "--between-labs.",
+            "`--between-labs`.",
         ),
     ] = None,
     labs: Annotated[
