@@ -26,6 +26,23 @@ _TEST = (
     .then(pl.col("test") + pl.col("metric").replace_strict(_METRIC_WORDS, default=""))
     .otherwise(pl.col("rule").str.replace_all("_", " "))
 )
+_KINDS = {
+    "BATCH": "Make-up of the batch",
+    "SEQUENCE": "Order of the runs",
+    "HOLDING": "Holding times",
+    "RANGE": "Calibrated range",
+    "RT": "Retention times",
+    "ION_RATIO": "Ion ratios",
+    "NOISE": "Signal to noise",
+    "BILE": "Bile salt check",
+    "ISOMER": "Isomer standard",
+    "FIELD": "Field results",
+}
+# The counts are by kind of QC, as a method has some fifty rules.
+_KIND = pl.col("test").replace(_KINDS) + pl.when(pl.col("test") != "ICAL").then(
+    pl.col("metric").replace_strict(_METRIC_WORDS, default="")
+).otherwise(pl.lit(""))
+_COUNTED = ("count", "size", "order", "media")
 _OUTCOMES = {
     "report": "to report",
     "qualify": "to qualify",
@@ -41,7 +58,7 @@ def show_check(results: pl.DataFrame, found: pl.DataFrame, figures: int, *, ever
     results = (
         results.select(_SHOWN)
         .sort(place, "test", "metric", nulls_last=True, maintain_order=True)
-        .with_columns(test=_TEST)
+        .with_columns(test=_TEST, kind=_KIND)
     )
     is_whole = every or results.height <= _ROWS_SHOWN
     lines = results if is_whole else results.filter(verdict="fail").head(_ROWS_SHOWN)
@@ -53,17 +70,20 @@ def show_check(results: pl.DataFrame, found: pl.DataFrame, figures: int, *, ever
         )
     if not is_whole:
         n_failed = (results["verdict"] == "fail").sum()
-        say(f"\n{lines.height:,} of {n_failed:,} failure(s) shown. --all lists every result.")
+        told = f"The table shows {lines.height:,} of {n_failed:,} failure(s)."
+        say(f"\n{told if n_failed else 'No result fails.'} Add --all to list every result.")
     say()
-    counts = results.group_by("test", maintain_order=True).agg(_COUNTS)
+    counts = results.group_by("kind", maintain_order=True).agg(_COUNTS)
     show_table(["Test", "Pass", "Fail", "Not judged"], counts.iter_rows())
     unjudged = (
         results.filter(verdict="not judged")
         .group_by("reason", maintain_order=True)
-        .agg(pl.col("test").unique(maintain_order=True).str.join(", "), pl.len())
+        .agg(pl.col("kind").unique(maintain_order=True).str.join(", "), pl.len())
     )
-    for index, (reason, tests, count) in enumerate(unjudged.iter_rows()):
-        say(("" if index else "\n") + f"Not judged: {count:,} of {tests}. {reason}")
+    if not unjudged.is_empty():
+        say("\nThese were not judged:")
+    for reason, kinds, count in unjudged.iter_rows():
+        say(f"  {kinds} ({count:,}): {reason}")
     if codes := ", ".join(found.filter(severity="warning")["code"].unique().sort()):
         say(f"\nThe input raised warnings ({codes}). `mlv validate` lists them.", "yellow")
 
@@ -75,6 +95,8 @@ def _line(row: dict[str, Any], figures: int) -> list[object]:
         shown, start, end = (
             "" if x is None else significant(x, figures) for x in (value, lower, upper)
         )
+    if row["metric"] in _COUNTED:
+        shown, start, end = ("" if x is None else f"{x:g}" for x in (value, lower, upper))
     if upper is None:
         limit = f"at least {start}" if start else "none"
     elif lower is None and row["metric"] != "recovery":
@@ -103,36 +125,48 @@ def show_gaps(checked: Checked, standard: Standard, folder: Path) -> None:
             .agg("analyte")
             .with_columns(listed(pl.col("analyte")))
         )
-        say("\nNot reported, though they have limits in a test that was sent:", "yellow")
+        say(
+            "\nThese analytes have limits in a test that was sent, but were not reported:", "yellow"
+        )
         show_table(["Lab", "Test", "In", "Analytes"], gaps.head(_GAPS_SHOWN).iter_rows())
         say(f"All {checked.unreported.height:,} are in {folder / 'Check_unreported.csv'}")
     reasons = checked.passed_over.group_by("reason").agg(pl.col("n_rows").sum())
     if not reasons.is_empty():
-        say(f"\n{reasons['n_rows'].sum():,} row(s) were passed over (Check_passed_over.csv):")
+        say(f"\n{reasons['n_rows'].sum():,} row(s) were left out (see Check_passed_over.csv):")
         most = reasons.sort("n_rows", "reason", descending=[True, False]).head(_GAPS_SHOWN)
         for reason, count in most.iter_rows():
             say(f"  {count:,}: {reason}")
     if (method := method_of(standard.method or "")) and (
         left := read_method_file(method).not_checked
     ):
-        sections = "; ".join(f"{item.says} ({item.section})" for item in left)
-        say(f"\nNot checked by mlv: {sections}.")
+        say("\nmlv does not check these parts of the method. Review them yourself:")
+        for item in left:
+            say(f"  {item.says} ({item.section})")
 
 
-def show_batches(checked: Checked) -> None:
+def show_batches(checked: Checked, standard: Standard) -> None:
     """Lists the batches that do not pass, and counts the field results by outcome."""
     open_ = checked.summary.filter(pl.col("verdict") != "pass").sort("verdict", maintain_order=True)
     for row in open_.head(_GAPS_SHOWN).iter_rows(named=True):
         batch = f"batch {row['batch']}" if row["batch"] else "no batch named"
         say(f"\n{row['lab']}, {batch}: {row['verdict']}", "bold")
-        for heading in ("failed", "missing"):
-            if row[heading]:
-                say(f"  {heading.capitalize()}: {row[heading]}")
+        for column, heading in (("failed", "Not met"), ("missing", "Evidence is missing for")):
+            if row[column]:
+                say(f"  {heading}:")
+                for entry in dict.fromkeys(_in_words(e, standard) for e in row[column].split("; ")):
+                    say(f"    {entry}")
     if open_.height > _GAPS_SHOWN:
         say(f"\nCheck_summary.csv has {open_.height - _GAPS_SHOWN:,} more that do not pass.")
     counts = dict(checked.outcomes["outcome"].value_counts().rows())
     if told := [f"{counts[name]:,} {words}" for name, words in _OUTCOMES.items() if name in counts]:
-        say(f"\nField results: {', '.join(told)}. Sample_outcomes.csv has each.")
+        say(f"\nField results: {', '.join(told)}. Sample_outcomes.csv gives the reasons.")
+
+
+def _in_words(entry: str, standard: Standard) -> str:
+    """Spells out an entry of `Check_summary`, such as "OPR opr_recovery", if a method words it."""
+    name = entry.partition(" ")[2]
+    rule = standard.rules.get(name)
+    return f"{rule.says} ({rule.clause}; {name})" if rule and rule.says else entry
 
 
 def show_tally(checked: Checked, *, strict: bool) -> bool:
@@ -149,7 +183,7 @@ def show_tally(checked: Checked, *, strict: bool) -> bool:
         tally += (
             f" {n_incomplete:,} of {n_batches:,} batch(es) are incomplete: evidence is missing."
         )
-        tally += " This is no pass." if passed else " Nothing could be judged, so this is no pass."
+        tally += " This is not a pass." if passed else " Nothing could be judged."
     else:
         tally += f" PASS: all {n_batches:,} batch(es) are complete and within their limits."
     if strict and unjudged and not (failed or n_incomplete):

@@ -37,95 +37,156 @@ def _listed(description: str) -> Measure:
 
 
 FIT_MEASURES: Final = {
-    "standards_average": Measure("Levels of an average response factor"),
-    "standards_linear": Measure("Levels of a straight line"),
-    "standards_quadratic": Measure("Levels of a quadratic"),
-    "multi_point": Measure("Levels of a calibration that has only one"),
-    "contiguous_standards": Measure("Where a level is left out, the longest run of the others"),
-    "gaps_in_standards": Measure("Levels left out between the lowest and the highest"),
-    "standards_from_loq": Measure("Levels from the LOQ upward, unless the curve is quadratic"),
-    "quadratic_standards_from_loq": Measure("The same, for a quadratic"),
-    "rse": Measure("%RSE, which for an average is the RSD", _FIT),
-    "r_squared": Measure("The square of a regression's weighted r"),
-    "re_low": Measure("|%RE| at the level closest to the LOQ", _FIT),
-    "re_mid": Measure("|%RE| at the middle level", _FIT),
-    "re_up_to_loq": Measure("The greatest |%RE| at or below the LOQ"),
-    "re_above_loq": Measure("The greatest |%RE| above the LOQ"),
-    "weighted": Measure("The power of 1/x in a regression's weights"),
-    "not_forced": Measure("1 if a regression has an intercept"),
-    "through_zero": Measure("1 if the curve is a regression through the origin"),
-    "monotonic": Measure("The lesser slope at the ends of the range over the greater"),
-    "reads_back": Measure("Standards whose response the curve never reaches"),
+    "standards_average": Measure(
+        "The number of levels in a calibration by average response factor"
+    ),
+    "standards_linear": Measure("The number of levels in a linear calibration"),
+    "standards_quadratic": Measure("The number of levels in a quadratic calibration"),
+    "multi_point": Measure(
+        "The number of levels in a calibration that has only one. A limit above 1 forbids these"
+    ),
+    "contiguous_standards": Measure(
+        "The longest unbroken series of levels, if a level was left out"
+    ),
+    "gaps_in_standards": Measure(
+        "The number of levels left out between the lowest and the highest"
+    ),
+    "standards_from_loq": Measure(
+        "The number of levels at or above the LOQ, unless the curve is quadratic"
+    ),
+    "quadratic_standards_from_loq": Measure(
+        "The number of levels at or above the LOQ, if the curve is quadratic"
+    ),
+    "rse": Measure("The RSE in %. For an average response factor it equals the RSD", _FIT),
+    "r_squared": Measure("The square of a regression's weighted correlation coefficient"),
+    "re_low": Measure(
+        "The relative error in %, without its sign, at the level closest to the LOQ", _FIT
+    ),
+    "re_mid": Measure("The relative error in %, without its sign, at the middle level", _FIT),
+    "re_up_to_loq": Measure(
+        "The greatest relative error in %, without its sign, at or below the LOQ"
+    ),
+    "re_above_loq": Measure("The greatest relative error in %, without its sign, above the LOQ"),
+    "weighted": Measure("0 for an unweighted regression, 1 for weights of 1/x, and 2 for 1/x²"),
+    "not_forced": Measure("1 if a regression has an intercept, and otherwise 0"),
+    "through_zero": Measure("1 if the curve is a regression through the origin, and otherwise 0"),
+    "monotonic": Measure(
+        "The ratio of the lesser to the greater slope at the ends of the range. It is negative if"
+        " the curve turns over"
+    ),
+    "reads_back": Measure("The number of standards whose response the curve never reaches"),
 }
 CURVE_MEASURES: Final = {
-    "lowest_standard": Measure("The lowest standard, as in a sample", ("loq",)),
-    "lowest_standard_noise": Measure("Signal to noise of the lowest standard"),
-    "removal_reason": Measure("Removed standards that have no reason"),
+    "lowest_standard": Measure("The lowest standard, as a concentration in the sample", ("loq",)),
+    "lowest_standard_noise": Measure("The signal-to-noise ratio of the lowest standard"),
+    "removal_reason": Measure("The number of standards that were removed without a reason"),
 }
 CHECK_MEASURES: Final = {
-    "ccv_calibration": Measure("1 if the most recent calibration before a CCV passes"),
-    "ccv_recovery": _check("Recovery of a CCV"),
-    "sensitivity_recovery": _check("Recovery of an ISC, or of a CCV at or below the LOQ"),
-    "icv_recovery": _check("Recovery of a second-source check"),
+    "ccv_calibration": Measure(
+        "1 if the most recent calibration before a CCV passes, and otherwise 0"
+    ),
+    "ccv_recovery": _check("The recovery of a CCV"),
+    "sensitivity_recovery": _check("The recovery of an ISC, or of a CCV at or below the LOQ"),
+    "icv_recovery": _check("The recovery of an ICV"),
 }
 # Each is named for a test and metric of qc_limits.csv, whose limits it takes unless it has its own.
 LISTED_MEASURES: Final = {
-    "ipr_recovery": _listed("Mean recovery of an IPR"),
-    "ipr_rsd": _listed("RSD of an IPR"),
-    "ipr_sd": _listed("Standard deviation of an IPR's recoveries"),
-    "opr_recovery": _listed("Recovery in an OPR or LCS"),
-    "llopr_recovery": _listed("Recovery in an LLOPR"),
-    "loqver_recovery": _listed("Recovery in an LOQ verification"),
-    "ms_recovery": _listed("Recovery in a matrix spike"),
-    "ms_rpd": _listed("RPD of a pair of matrix spikes"),
-    "dup_rpd": _listed("RPD of a duplicate and its `parent_sample`"),
-    "eis_recovery": _listed("Recovery of an EIS or a surrogate"),
-    "nis_recovery": _listed("An internal standard's area, as a percentage of that in `against`"),
+    "ipr_recovery": _listed("The mean recovery of an IPR"),
+    "ipr_rsd": _listed("The RSD of an IPR"),
+    "ipr_sd": _listed("The standard deviation of an IPR's recoveries"),
+    "opr_recovery": _listed("The recovery of an OPR or LCS"),
+    "llopr_recovery": _listed("The recovery of an LLOPR"),
+    "loqver_recovery": _listed("The recovery of a spike that verifies the LOQ"),
+    "ms_recovery": _listed("The recovery of a matrix spike"),
+    "ms_rpd": _listed("The RPD of a matrix spike and its duplicate"),
+    "dup_rpd": _listed("The RPD of a duplicate and its `parent_sample`"),
+    "eis_recovery": _listed("The recovery of an EIS or a surrogate"),
+    "nis_recovery": _listed("The area of an NIS, as a percentage of its area in `against`"),
     "srm_concentration": _listed("The result for a reference material"),
 }
 RESULT_MEASURES: Final = {
     "blank": Measure(
-        "A blank's result. `blank_limit` is the greatest of the shares",
+        "A blank's result. `blank_limit` is the greatest of the limits that the keys ending in "
+        "`_share` give",
         ("blank_limit",),
         (),
         _TYPES,
     ),
-    "spike_over_loq": Measure("The amount added over the LOQ, to one decimal", needs=_TYPES),
-    "retention_shift": Measure("Minutes from the retention time in `against`", (), _PEAK, _BOTH),
-    "retention_from_analogue": Measure("Minutes from the labelled analogue", (), _PEAK, _TYPES),
+    "spike_over_loq": Measure(
+        "The amount added, divided by the LOQ and rounded to one decimal", needs=_TYPES
+    ),
+    "retention_shift": Measure(
+        "The minutes between a peak's retention time and that in `against`", (), _PEAK, _BOTH
+    ),
+    "retention_from_analogue": Measure(
+        "The minutes between a target's retention time and that of its labelled analogue",
+        (),
+        _PEAK,
+        _TYPES,
+    ),
     "ion_ratio": Measure("The ion ratio, as a percentage of that in `against`", (), _PEAK, _BOTH),
-    "signal_to_noise": Measure("Signal to noise of a detected peak", (), _PEAK, _TYPES),
+    "signal_to_noise": Measure("The signal-to-noise ratio of a detected peak", (), _PEAK, _TYPES),
     "area_from_last_check": Measure(
-        "An internal standard's area, as a percentage of that in the last of `against`", needs=_BOTH
+        "The area of an NIS, as a percentage of its area in the last run of `against`", needs=_BOTH
     ),
     "share_of_range": Measure("A field result, as a percentage of the highest standard"),
-    "days_to_preparation": Measure("Days from `collected` to `prepared`"),
-    "days_as_extract": Measure("Days from `prepared` to `analyzed`"),
-    "days_to_analysis": Measure("Days from `collected` to `analyzed`"),
-    "below_loq": Measure("Qualifies a detection below the LOQ. It has no limit", has_limit=False),
+    "days_to_preparation": Measure("The days from `collected` to `prepared`"),
+    "days_as_extract": Measure("The days from `prepared` to `analyzed`"),
+    "days_to_analysis": Measure("The days from `collected` to `analyzed`"),
+    "below_loq": Measure(
+        "Nothing is measured. The rule has no limit, and qualifies each detection below the LOQ",
+        has_limit=False,
+    ),
 }
 BATCH_MEASURES: Final = {
-    "in_batch": Measure("Samples of `types` in a batch that has any of `against`", needs=_BOTH),
-    "batch_size": Measure("Field samples in a batch"),
-    "kinds_of_sample": Measure("Media, and `matrices`, among a batch's field samples"),
+    "in_batch": Measure(
+        "The number of samples of `types` in a batch that has any of `against`", needs=_BOTH
+    ),
+    "batch_size": Measure("The number of field samples in a batch"),
+    "kinds_of_sample": Measure(
+        "The number of media among a batch's field samples. Each of `matrices` counts as a medium"
+    ),
     "late_in_batch": Measure(
-        "Those of `types` first run after a sample of the batch", needs=_TYPES
+        "How many of `types` are first run after a field sample of their batch", needs=_TYPES
     ),
-    "before_first": Measure("Runs of `types` before a sequence's first of `against`", needs=_BOTH),
-    "after_last": Measure("Runs of `types` after a sequence's last field sample", needs=_TYPES),
-    "in_sequence": Measure("Runs of `types` in a sequence", needs=_TYPES),
-    "late_in_sequence": Measure("Those of `types` first run after a field sample", needs=_TYPES),
-    "out_of_order": Measure("Steps of `types` out of order before the first sample", needs=_TYPES),
-    "follows": Measure("Runs of `types` between one of `against` and the next sample", needs=_BOTH),
-    "samples_between": Measure("Field samples in a row with none of `types`", needs=_TYPES),
-    "hours_since": Measure("Hours from the last of `types` to a field sample", needs=_TYPES),
-    "with_calibration": Measure("Runs of `types` under a sample's calibration", needs=_TYPES),
-    "bile_salt_gap": Measure("Minutes between a bile salt and `analytes`", needs=("analytes",)),
-    "calibrated": Measure("1 if a field result's calibration is in the data"),
+    "before_first": Measure(
+        "The number of runs of `types` before a sequence's first run of `against`", needs=_BOTH
+    ),
+    "after_last": Measure(
+        "The number of runs of `types` after a sequence's last field sample", needs=_TYPES
+    ),
+    "in_sequence": Measure("The number of runs of `types` in a sequence", needs=_TYPES),
+    "late_in_sequence": Measure(
+        "How many of `types` are first run after a field sample of their sequence", needs=_TYPES
+    ),
+    "out_of_order": Measure(
+        "How many pairs of `types` are not run in the listed order, before the first field sample",
+        needs=_TYPES,
+    ),
+    "follows": Measure(
+        "The number of runs of `types` between a run of `against` and the next field sample",
+        needs=_BOTH,
+    ),
+    "samples_between": Measure(
+        "The number of field samples in a row with no run of `types` between them", needs=_TYPES
+    ),
+    "hours_since": Measure(
+        "The hours from the last run of `types` to a field sample", needs=_TYPES
+    ),
+    "with_calibration": Measure(
+        "The number of runs of `types` that use the calibration of a field sample", needs=_TYPES
+    ),
+    "bile_salt_gap": Measure(
+        "The minutes between a bile salt and the peaks of `analytes`", needs=("analytes",)
+    ),
+    "calibrated": Measure("1 if a field result's calibration is in the data, and otherwise 0"),
     "analytes_reported": Measure(
-        "1 if a run of `types` has each analyte of its samples", needs=_TYPES
+        "1 if a run of `types` reports each analyte of its field samples, and otherwise 0",
+        needs=_TYPES,
     ),
-    "standards_reported": Measure("1 if a run of `types` has its labelled compounds", needs=_TYPES),
+    "standards_reported": Measure(
+        "1 if a run of `types` reports its labelled compounds, and otherwise 0", needs=_TYPES
+    ),
 }
 MEASURES: Final = {
     **FIT_MEASURES,

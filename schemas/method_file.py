@@ -18,44 +18,81 @@ CALIBRATION_TYPES: Final = ("ICAL", "MIDPOINT")
 class RuleEntry(Section):
     """One requirement. A limit is a number, a name, or a list in which the first known counts."""
 
-    says: str = Field("", description="The requirement, in a sentence")
-    section: str = Field("", description="Where the method states it")
-    clause: str = Field("", description="The whole citation, in place of `section`")
-    measure: str | None = Field(None, description="What is measured. Default: the rule's name")
-    at_least: Limit = Field(None, description="The lowest value that passes")
-    above: Limit = Field(None, description="The value must be above this")
-    at_most: Limit = Field(None, description="The highest value that passes")
-    below: Limit = Field(None, description="The value must be below this")
-    action: Action = Field("qualify", description="What a failure calls for")
-    spares: tuple[Literal["high_non_detect", "non_detect"], ...] = Field(
-        (), description="The results that a failure leaves alone: all non-detects, or under a high"
+    says: str = Field("", description="The requirement in a sentence, which verdicts quote")
+    section: str = Field("", description="The section of the method that states the requirement")
+    clause: str = Field(
+        "", description="The whole citation, if `cited_as` and `section` do not suit"
     )
-    no_limit: StrictBool = Field(False, description="The method sets no limit, and needs none")
-    assumed: StrictBool = Field(False, description="The number is a default for the lab's own")
-    unconfirmed: StrictBool = Field(False, description="Not checked against the source's own text")
-    when: str | None = Field(None, description="A condition under which alone it applies")
+    measure: str | None = Field(
+        None, description="One of the measures below. The default is the rule's name"
+    )
+    at_least: Limit = Field(None, description="The lowest value that passes")
+    above: Limit = Field(None, description="A value passes only if it is above this")
+    at_most: Limit = Field(None, description="The highest value that passes")
+    below: Limit = Field(None, description="A value passes only if it is below this")
+    action: Action = Field(
+        "qualify",
+        description="What a failure calls for: `qualify` (the default), `reanalyse` or `reextract`",
+    )
+    spares: tuple[Literal["high_non_detect", "non_detect"], ...] = Field(
+        (),
+        description="The field results that a failure does not affect: `non_detect` for all non-"
+        "detects, or `high_non_detect` for non-detects when the value was too high",
+    )
+    no_limit: StrictBool = Field(
+        False,
+        description="True if the method sets no limit, so that a batch can pass without this "
+        "verdict",
+    )
+    assumed: StrictBool = Field(
+        False,
+        description="True if the number is only a default for a limit that the lab should set",
+    )
+    unconfirmed: StrictBool = Field(
+        False, description="True if the limit was not checked against the source's own text"
+    )
+    when: str | None = Field(
+        None, description="A condition that a result must meet for the rule to apply"
+    )
     unless: Literal["frozen", "acidified"] | None = Field(
-        None, description="A key of [[sop]] that lifts a holding time"
+        None,
+        description="`frozen` or `acidified`. The holding time does not apply if [[sop]] sets "
+        "that key to true",
     )
     option: str | None = Field(
-        None, description="Of a fit's rules that have one, it is enough to meet those of one option"
+        None,
+        description="A name shared by some rules on a fit. Of several options, a fit must meet "
+        "only one",
     )
-    analytes: tuple[str, ...] = Field((), description="The compounds that it is for. Default: all")
-    except_analytes: tuple[str, ...] = Field((), description="Compounds that it is not for")
-    media: tuple[str, ...] = Field((), description="The media that a holding time is for")
+    analytes: tuple[str, ...] = Field(
+        (), description="The compounds to which the rule applies. The default is all"
+    )
+    except_analytes: tuple[str, ...] = Field(
+        (), description="The compounds to which the rule does not apply"
+    )
+    media: tuple[str, ...] = Field((), description="The media to which a holding time applies")
     types: tuple[str, ...] = Field((), description="The sample types that are counted or judged")
-    against: tuple[str, ...] = Field((), description="The sample types that they are set against")
-    matrices: tuple[str, ...] = Field((), description="Matrices that need a batch of their own")
+    against: tuple[str, ...] = Field(
+        (), description="The sample types with which `types` are compared"
+    )
+    matrices: tuple[str, ...] = Field((), description="The matrices that need a batch of their own")
     up_to_loqs: _Share | None = Field(
-        None, description="These limits replace the usual ones up to this many times the LOQ"
+        None, description="The rule replaces the usual one at levels up to this many times the LOQ"
     )
     times_dilution: StrictBool = Field(
-        False, description="An internal standard is diluted with the extract, so its area is scaled"
+        False,
+        description="True if an NIS is diluted with the extract, so that its area is multiplied "
+        "by the dilution",
     )
-    loq_share: _Share | None = Field(None, description="A blank's limit, as a share of the LOQ")
-    mdl_share: _Share | None = Field(None, description="The same, of the MDL")
-    decision_share: _Share | None = Field(None, description="The same, of the `decision_level`")
-    sample_share: _Share | None = Field(None, description="The same, of the samples' results")
+    loq_share: _Share | None = Field(None, description="A blank's limit, as a fraction of the LOQ")
+    mdl_share: _Share | None = Field(None, description="A blank's limit, as a fraction of the MDL")
+    decision_share: _Share | None = Field(
+        None, description="A blank's limit, as a fraction of the `decision_level`"
+    )
+    sample_share: _Share | None = Field(
+        None,
+        description="A blank's limit, as a fraction of the lowest result among its field samples",
+    )
 
 
 class NotChecked(Section):

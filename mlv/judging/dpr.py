@@ -34,7 +34,7 @@ DPR_SAMPLE_TYPES = (
 
 _RSD = rsd_pct(pl.col("sd"), pl.col("mean"))
 _NO_RECOVERY = "There is no recovery. Give `spike`, and the background of a matrix spike."
-_NO_RSD = "It takes two results with a mean above zero."
+_NO_RSD = "An RSD needs two results with a mean above zero."
 _LOQ, _UNIT = pl.col("loq"), pl.col("unit")
 
 
@@ -46,7 +46,7 @@ def _without_loq(otherwise: str) -> pl.Expr:
 _REPORTING_LIMIT_CHECKS = (
     Check(
         "rl_over_mdl",
-        "The reporting limit over the MDL",
+        "The reporting limit divided by the MDL",
         _LOQ / pl.coalesce("mdl", "existing_mdl"),
         _without_loq("There is no MDL."),
     ),
@@ -54,7 +54,7 @@ _REPORTING_LIMIT_CHECKS = (
         "rl_share_of_lc50",
         "The reporting limit as a share of the lowest acute LC50",
         100 * _LOQ / (pl.col("lc50") * unit_factor(pl.col("lc50_unit"), _UNIT)),
-        _without_loq("[[sop]] gives no `lc50` in a unit of this medium."),
+        _without_loq("Give `lc50` in [[sop]], in a unit that suits this medium."),
         pl.col("medium").is_in(["aqueous", "solid"]),
         "%",
     ),
@@ -62,7 +62,7 @@ _REPORTING_LIMIT_CHECKS = (
         "rl_in_sediment",
         "The reporting limit",
         _LOQ * unit_factor(_UNIT, pl.lit("µg/kg")),
-        _without_loq("Its unit is not a mass per mass."),
+        _without_loq("The reporting limit's unit is not a mass per mass."),
         pl.col("medium") == "solid",
         "µg/kg",
         "The guide can be read as letting a tenth of a known LC50 take the place of this cap.",
@@ -79,7 +79,10 @@ _STABILITY_CHECKS = (
     ),
     Check("stability_intervals", "Storage times", pl.col("n_intervals"), _NO_STABILITY),
     Check(
-        "stability_replicates", "Fewest samples at a time", pl.col("min_replicates"), _NO_STABILITY
+        "stability_replicates",
+        "The fewest samples at any storage time",
+        pl.col("min_replicates"),
+        _NO_STABILITY,
     ),
 )
 _INTERVAL_CHECKS = (
@@ -229,7 +232,7 @@ def _extraction_sets(rows: pl.DataFrame) -> pl.DataFrame:
     checks = (
         check(
             "set_qc_share",
-            "QC samples among all of the set",
+            "QC samples as a share of the set's samples",
             100 * n_qc / (n_qc + pl.col("samples")),
             "%",
         ),

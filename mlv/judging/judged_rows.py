@@ -11,6 +11,9 @@ JUDGED_STATUSES = (*COUNTED_STATUSES, "ignored")
 CALIBRATION_CHECKS = ("CCV", "ISC", "ICV")
 INSTRUMENT_QC = (*CALIBRATION_CHECKS, "IB", "BILE", "ISOMER")
 
+_REJECTION = r"(?i)\b(U?J?R|R[UJ]|rej(ect(ed)?)?)\b"
+IS_REJECTED = pl.col("qualifier").str.contains(_REJECTION).fill_null(False)
+
 _IS_SPARE = (pl.col("status") == "ignored") & (
     pl.col("sample_type").is_in(list(JUDGED_ONLY_TYPES))
     & pl.col("reason").str.starts_with("No statistic")

@@ -145,7 +145,7 @@ def review_stability(measurements: pl.DataFrame, table: pl.DataFrame) -> pl.Data
                     "warning",
                     "stability_not_fitted",
                     "The STABILITY samples give no holding time.",
-                    "It takes three recoveries above zero, at two or more storage times.",
+                    "Send at least three recoveries above zero, from two or more storage times.",
                 )
             ),
         ]

@@ -27,7 +27,7 @@ SAMPLE_NAME = pl.format(
     "{} ({}, row {})", pl.col("sample_id").fill_null("result"), "source_file", "source_row"
 )
 
-_ASSUMED = "The source leaves this limit to the lab. It is mlv's default until [[sop]] gives one."
+_ASSUMED = "The source leaves this limit to the lab. mlv's default applies until [[sop]] gives one."
 _UNCONFIRMED = "This limit is not confirmed against the source's own text. Check it there."
 
 _SUBJECT = ("lab", "matrix", "analyte", "subject")

@@ -100,14 +100,14 @@ def _faults(row: _Row, roles: Mapping[str, str]) -> Iterator[str]:
     for test in row["test"].split() or [""]:
         if (test, row["metric"]) not in _TESTS:
             known = ", ".join(sorted(map(" ".join, _TESTS)))
-            yield f"{test} {row['metric']} is no test and metric. Use one of these: {known}."
+            yield f"{test} {row['metric']} is not a known test and metric. Use one of: {known}."
         elif (test, row["metric"]) in _ON_INSTRUMENT and row["matrix"]:
             yield f"{test} has no matrix. Leave `matrix` empty."
     if row["test"] == "SRM" and not (row["matrix"] and row["unit"]):
         yield "an SRM needs its material as `matrix`, and a `unit`. Add them."
     for place in () if row["test"] == "SRM" else row["matrix"].split():
         if place not in (*_MEDIA, *MEDIUM_OF_MATRIX):
-            yield f"{place!r} is no matrix. Use {', '.join([*_MEDIA, *MEDIUM_OF_MATRIX])}."
+            yield f"{place!r} is not a matrix. Use {', '.join([*_MEDIA, *MEDIUM_OF_MATRIX])}."
     if row["analyte"] and row["analyte"] not in roles:
         near = nearest(row["analyte"], list(roles))
         yield f"{row['analyte']!r} is not in analytes.csv.{near} Spell it as there, or add it."

@@ -24,7 +24,7 @@ def refuse_mistakes(path: Path, text: str, method: MethodFile, analytes: Sequenc
         for key, fault in _mistakes(name, Rule(**entry.model_dump()), analytes)
     ]
     faults += [
-        f"{path}, line {line_of(text, ('units', medium))}: in `units`, {medium!r} is no medium. "
+        f"{path}, line {line_of(text, ('units', medium))}: in `units`, {medium!r} is not a medium. "
         f"Use {', '.join(_MEDIA)}, or give it under [units] in study.toml."
         for medium in method.units
         if medium not in _MEDIA

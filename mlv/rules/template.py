@@ -13,7 +13,7 @@ def write_template(folder: Path, like: str | None = None) -> None:
     """Copies the commented template, or the built-in method `like`. No file is overwritten."""
     if like is not None and like.lower() not in built_in_methods():
         raise StudyError(
-            f"{like} is no built-in method. Name one of {', '.join(built_in_methods())}."
+            f"{like} is not a built-in method. Name one of {', '.join(built_in_methods())}."
         )
     if present := [name for name in FILES if (folder / name).exists()]:
         raise StudyError(f"{folder} already has {', '.join(present)}. Name a new folder.")

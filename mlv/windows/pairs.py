@@ -46,8 +46,7 @@ def duplicate_pairs(spikes: pl.DataFrame) -> pl.DataFrame:
     named material with no MSD pairs its MS two by two. Where that order would be a guess, nothing
     is paired.
     """
-    labels = spikes.select(*_SAMPLE, *told_apart(spikes, _SAMPLE))
-    pairs = paired_rows(spikes.with_columns(replicate_set=numbered(labels)))
+    pairs = _pairs_of(spikes)
     both = pl.concat_str("_partner", "sample_id", separator=" / ", ignore_nulls=True)
     return (
         spikes[pairs["second"]]
@@ -55,6 +54,18 @@ def duplicate_pairs(spikes: pl.DataFrame) -> pl.DataFrame:
         .with_columns(sample_id=both.replace("", None))
         .drop("_partner")
     )
+
+
+def lone_spikes(spikes: pl.DataFrame) -> pl.DataFrame:
+    """Selects each MS that `duplicate_pairs` puts in no pair."""
+    pairs = _pairs_of(spikes)
+    paired = pl.concat([pairs["first"], pairs["second"]]).drop_nulls().implode()
+    return spikes.filter(~pl.int_range(pl.len()).is_in(paired))
+
+
+def _pairs_of(spikes: pl.DataFrame) -> pl.DataFrame:
+    labels = spikes.select(*_SAMPLE, *told_apart(spikes, _SAMPLE))
+    return paired_rows(spikes.with_columns(replicate_set=numbered(labels)))
 
 
 def paired_rows(spikes: pl.DataFrame) -> pl.DataFrame:

@@ -90,7 +90,7 @@ def command(
         checked.results, read.findings, settings.significant_figures, every=every
     )
     check_report.show_gaps(checked, standard, folder)
-    check_report.show_batches(checked)
+    check_report.show_batches(checked, standard)
     say(f"\nEvery result is in {folder / 'Check_results.csv'}. To read them by batch, open {page}")
     if not check_report.show_tally(checked, strict=strict):
         raise typer.Exit(1)

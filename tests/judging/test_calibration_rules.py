@@ -279,3 +279,38 @@ def test_a_labelled_compound_is_known_without_a_catalogue():
         True,
     )
     assert run.checks["purpose"].item() == "labelled"
+
+
+@pytest.mark.parametrize(
+    ("flag", "verdict", "outcome"),
+    [
+        ("J", "pass", ("report", "in_control")),
+        ("R", "not_judged", ("not_judged", "ccv_unknown")),
+    ],
+)
+def test_a_rejected_ccv_verifies_nothing(flag, verdict, outcome):
+    run = Run(calibrated(), [ccv(100, at(1, 8), qualifier=flag), sample(5, at(1, 9))])
+    assert run.verdicts("ccv_recovery")["outcome"].to_list() == [verdict]
+    assert run.outcome == outcome
+
+
+def test_a_valid_ccv_after_a_rejected_one_serves():
+    rows = [ccv(40, at(1, 7), qualifier="R"), ccv(100, at(1, 8)), sample(5, at(1, 9))]
+    assert Run(calibrated(), rows).outcome == ("report", "in_control")
+
+
+@pytest.mark.parametrize(("flag", "outcome"), [("J", "report"), ("R", "reanalyse")])
+def test_a_rejected_check_shows_no_sensitivity(flag, outcome):
+    low = ccv(100, at(1, 7), level=1.0, qualifier=flag)
+    assert Run(calibrated(), [low, ccv(60, at(1, 8)), sample(None, at(1, 9))]).outcome[0] == outcome
+
+
+def test_a_rejected_icv_opens_no_sequence():
+    rows = [icv(100) | {"qualifier": "R"}, sample(5, at(1, 9))]
+    assert Run(calibrated(), rows).outcome == ("not_judged", "evidence_missing")
+
+
+@pytest.mark.parametrize("result", [5, 500, None])
+def test_a_rejected_field_result_is_not_reported(result):
+    rows = [ccv(100, at(1, 8)), sample(result, at(1, 9), qualifier="R")]
+    assert Run(calibrated(), rows).outcome == ("not_judged", "has_result")

@@ -24,7 +24,9 @@ pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "data" / "single-lab"
-HAVE_OWN_TESTS = ("new_instrument", "icv_", "low_check", "ccv_too_high", "evidence_missing")
+HAVE_OWN_TESTS = (
+    *("new_instrument", "icv_", "low_check", "ccv_too_high", "evidence_missing", "has_result"),
+)
 
 
 def run(source, folder):

@@ -153,6 +153,32 @@ def test_a_good_batch_passes_and_each_rule_on_a_batch_can_stop_it(tmp_path, meth
     assert (sorted(rules - passed), sorted(rules - stopped)) == ([], [])
 
 
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    [
+        # Section 8.3 has samples spiked in duplicate.
+        ("epa-624.1", {"no MSD": ["MS", "low MS"], "no duplicate": ["MS", "low MS"]}),
+        # Section 9.3.7 takes a field duplicate in place of the pair.
+        ("epa-537.1", {"no duplicate": ["MS", "low MS"]}),
+        # Section 9.6.1 only recommends the pair.
+        ("epa-8327", {}),
+    ],
+)
+def test_an_ms_without_its_msd_is_not_judged_if_the_method_asks_for_a_pair(
+    tmp_path, method, expected
+):
+    good, analyte = variants(method)["good"], NAMES[method]["PFOA"]
+    labs = {
+        "good": good,
+        "no MSD": drop(ANALYTE.eq(analyte) & (KIND == "MSD"))(good),
+        "no duplicate": drop(ANALYTE.eq(analyte) & KIND.is_in(["MSD", "FD"]))(good),
+    }
+    found = checked(tmp_path, labs, method).results.filter(
+        "required", test="MS", metric="rpd", verdict="not judged", analyte=analyte
+    )
+    assert dict(found.group_by("lab").agg(pl.col("sample_id").sort()).rows()) == expected
+
+
 OF_FITS = (
     *("standards_average", "standards_linear", "standards_quadratic", "multi_point", "weighted"),
     *("monotonic", "reads_back", "r_squared", "r_squared_low_end", "re_above_loq"),
@@ -277,7 +303,7 @@ def test_the_template_judges_in_a_check_and_in_a_run(tmp_path):
         ("method.toml", 'types = ["OPR"]', 'types = ["LSC"]', "`types` cannot be 'LSC'"),
         ("method.toml", "loq_share = 0.5", "loq_share = -1", "`loq_share` is -1"),
         ("qc_limits.csv", "Simazine,,60", "Simazin,,60", "The nearest is `Simazine`"),
-        ("method.toml", "{ aqueous", "{ water", "'water' is no medium"),
+        ("method.toml", "{ aqueous", "{ water", "'water' is not a medium"),
         ("method.toml", 'types = ["MB"]', 'types = ["LRB"]', "The choices are"),
         ("qc_limits.csv", "60,130", "0.6,1.3", "limits are in %"),
         ("qc_limits.csv", "Simazine,,60", "Simazine,EIS,60", "analytes.csv has target"),

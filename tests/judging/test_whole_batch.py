@@ -12,23 +12,29 @@ from tests.judging.batches import (
     SAMPLE,
     changed,
     checked,
-    drop,
+    copy,
     put,
     small_batch,
 )
 from tests.judging.builders import study
 
-NO_LIMIT = KIND.is_in(["CCV", "ISC"]) & pl.col("recovery_pct").is_not_null()
+
+def test_strict_passes_a_good_batch_whose_checks_report_their_eis(tmp_path):
+    # Method 1633A, 14.1 and 14.3.3, limit the targets of an ISC and a CV, and not their EIS.
+    batch = small_batch()
+    sent = batch[RESULTS].filter(KIND.is_in(["CCV", "ISC"]), pl.col("recovery_pct").is_not_null())
+    check = checked(tmp_path, {"A": batch})
+    assert show_tally(check, strict=True)
+    unlimited = check.passed_over.filter(pl.col("reason").str.contains("no limit on EIS recovery"))
+    assert unlimited["n_rows"].sum() == check.passed_over["n_rows"].sum() == sent.height > 0
 
 
-@pytest.mark.parametrize(("changes", "is_all_judged"), [([], False), ([drop(NO_LIMIT)], True)])
-def test_strict_counts_a_result_with_no_limit_though_its_batch_passes(
-    tmp_path, changes, is_all_judged
-):
-    check = checked(tmp_path, {"A": changed(small_batch(), *changes)})
+def test_strict_counts_a_result_with_no_limit_though_its_batch_passes(tmp_path):
+    spiked = copy("OPR-1-1", "MS", sample_type="MS", matrix="WW", native=0.0)
+    check = checked(tmp_path, {"A": spiked(small_batch())})
     assert check.summary["verdict"].to_list() == ["pass"]
     assert show_tally(check, strict=False)
-    assert show_tally(check, strict=True) == is_all_judged
+    assert not show_tally(check, strict=True)
 
 
 def test_a_sample_with_no_time_is_not_taken_to_have_run_first(tmp_path):

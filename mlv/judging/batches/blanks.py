@@ -55,12 +55,17 @@ def blank(context: Context, rule: Rule) -> Measured:
     needed = "`loq`" if rule.loq_share else "`existing_mdl`"
     lacking = (
         pl.when(limit.is_null())
-        .then(pl.lit(f"There is no limit for it. Give {needed} among the limits in force."))
+        .then(pl.lit(f"The blank has no limit. Give {needed} in the lab's limits in force."))
         .when(IS_NON_DETECT)
-        .then(pl.lit("Not detected, but its reporting limit is above the limit."))
+        .then(pl.lit("Nothing was detected, but the reporting limit is above the blank's limit."))
         .when(is_open)
-        .then(pl.lit("Its limit rests on the samples, and none has a result for it."))
-        .otherwise(pl.lit("Its result does not compare. Give `concentration_factor` in [[sop]]."))
+        .then(pl.lit("The blank's limit depends on the samples, which have no result."))
+        .otherwise(
+            pl.lit(
+                "The blank cannot be converted to the samples' unit. Give `concentration_factor` "
+                "in [[sop]]."
+            )
+        )
     )
     spared = result / rule.sample_share if rule.sample_share else pl.lit(None)
     columns = {"spares_from": pl.when(~holds).then(spared)}

@@ -5,7 +5,7 @@ import polars as pl
 from mlv.catalogue import Catalogue
 from mlv.judging.batches.placing import IS_FIELD, IS_TARGET, Placed
 from mlv.judging.batches.verdicts import Measured, verdicts
-from mlv.judging.judged_rows import judged_rows
+from mlv.judging.judged_rows import IS_REJECTED, judged_rows
 from mlv.judging.sop import with_sop
 from mlv.rules.rule import Rule
 from mlv.stats.scopes import IS_NON_DETECT
@@ -13,10 +13,8 @@ from schemas.columns import SOURCE_KEY
 from schemas.settings import Settings
 from schemas.vocabulary import RESULT_IS_CODE, RESULT_MISSING
 
-_REJECTION = r"(?i)\b(U?J?R|R[UJ]|rej(ect(ed)?)?)\b"
-_IS_REJECTED = pl.col("qualifier").str.contains(_REJECTION).fill_null(False)
 _IS_EMPTY = pl.col("reason").is_in([RESULT_MISSING, RESULT_IS_CODE]).fill_null(False)
-SHOWS_NOTHING = _IS_REJECTED | _IS_EMPTY
+SHOWS_NOTHING = IS_REJECTED | _IS_EMPTY
 
 _FIGURES = (
     *("result", "recovery_pct", "used_recovery_pct"),
@@ -75,7 +73,7 @@ def absent_results(placed: Placed) -> pl.DataFrame:
 def with_rejections(results: pl.DataFrame, placed: Placed) -> pl.DataFrame:
     """Gives the flag as the reason why a rejected result was not judged."""
     key = [*SOURCE_KEY, "analyte"]
-    flags = placed.rows.filter(_IS_REJECTED).select(*key, "qualifier").unique(key)
+    flags = placed.rows.filter(IS_REJECTED).select(*key, "qualifier").unique(key)
     why = pl.format("The lab rejected it (flag {}). Ask for a valid result.", "qualifier")
     is_open = (pl.col("verdict") == "not judged") & pl.col("required")
     return (

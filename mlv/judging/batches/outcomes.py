@@ -7,7 +7,7 @@ import polars as pl
 from mlv.catalogue import Catalogue
 from mlv.judging.batches.context import IS_BELOW_LOQ, IS_DETECTED, SAMPLE_LOQ, references
 from mlv.judging.batches.placing import BATCH, IS_FIELD, IS_TARGET, RUN, Placed
-from mlv.judging.batches.verdicts import of_measure
+from mlv.judging.batches.verdicts import of_measure, requirement
 from mlv.rules.rule import Rule
 from schemas.calibration_checks import SAMPLE_OUTCOMES
 
@@ -41,7 +41,7 @@ def field_outcomes(
                 "_row",
                 rule=pl.lit(own_name),
                 clause=pl.lit(rule.clause),
-                note=pl.lit(f"The rule: {rule.says or own_name}."),
+                note=pl.lit(requirement(own_name, rule)),
                 outcome=pl.lit("qualify"),
                 value="result",
                 limit=SAMPLE_LOQ,
@@ -68,7 +68,7 @@ def field_outcomes(
                 pl.col("outcome").fill_null("report"),
                 rule.fill_null("in_control"),
                 pl.col("clause").fill_null(name),
-                pl.col("note").fill_null("Every rule that bears on it passes, or spares it."),
+                pl.col("note").fill_null("No failed rule affects this result."),
                 pl.col("other_rules").replace("", None),
                 rule_set=pl.lit(name),
             )

@@ -68,7 +68,7 @@ def _beside_references(
 def _retention_shift(context: Context, rule: Rule) -> Measured:
     rows, others = _beside_references(context, rule, "retention_time")
     shift = pl.min_horizontal((_TIME - other).abs() for other in others)
-    lacking = "Give `retention_time` for it, and for the standard that sets its window."
+    lacking = "Give `retention_time` for the peak, and for the standard that sets its window."
     return _of_peak(rows, "RT", "shift", shift, "min", lacking)
 
 
@@ -82,7 +82,7 @@ def _retention_from_analogue(context: Context, rule: Rule) -> Measured:
         .join(pairs, on="analyte", maintain_order="left")
         .join(labelled, on=[*RUN, "reference"], how="left", maintain_order="left")
     )
-    lacking = "Give `retention_time` for it and for its labelled analogue."
+    lacking = "Give `retention_time` for the target and for its labelled analogue."
     return _of_peak(rows, "RT", "shift", (_TIME - pl.col("other")).abs(), "min", lacking)
 
 
@@ -91,14 +91,19 @@ def _ion_ratio(context: Context, rule: Rule) -> Measured:
     shares = [pl.when(other > 0).then(100 * pl.col("ion_ratio") / other) for other in others]
     # The lab may go by any of the references, so one that passes is enough.
     share = pl.coalesce(*(pl.when(rule.holds(share)).then(share) for share in shares), *shares)
-    lacking = "Give `ion_ratio` for it, and for the standard that it is compared with."
+    lacking = "Give `ion_ratio` for the peak, and for the standard that it is compared with."
     return _of_peak(rows.filter(IS_TARGET), "ION_RATIO", "ratio", share, "%", lacking)
 
 
 def _signal_to_noise(context: Context, rule: Rule) -> Measured:
     rows = _detected(context, rule).filter(pl.col("role") != "NIS")
     return _of_peak(
-        rows, "NOISE", "ratio", pl.col("signal_to_noise"), None, "Give `signal_to_noise`."
+        rows,
+        "NOISE",
+        "ratio",
+        pl.col("signal_to_noise"),
+        None,
+        "Give `signal_to_noise` for the peak.",
     )
 
 
@@ -122,7 +127,7 @@ def _area_from_last_check(context: Context, rule: Rule) -> Measured:
         "area",
         share,
         "%",
-        "Give `peak_area` for it and the check before it.",
+        "Give `peak_area` for the internal standard, in this run and in the check before it.",
         fold=RUN,
     )
 

@@ -28,7 +28,8 @@ def _spike_over_loq(context: Context, rule: Rule) -> Measured:
         "level",
         ratio.round(1),
         "× LOQ",
-        "Give `spike` and `loq`, and for a solution `concentration_factor` in [[sop]].",
+        "The spike cannot be compared with the LOQ. Give `spike` and `loq`. For a solution, also "
+        "give `concentration_factor` in [[sop]].",
         fold=RUN,
     )
 
@@ -45,7 +46,7 @@ def _share_of_range(context: Context, rule: Rule) -> Measured:
         "share",
         100 * pl.col("result") / DILUTION / pl.col("top"),
         "%",
-        f"The calibrated range does not compare with the result. {_NO_FACTOR}",
+        f"The calibrated range cannot be compared with the result. {_NO_FACTOR}",
         fold=RUN,
     )
 
@@ -65,11 +66,14 @@ def _days(start: str, end: str, context: Context, rule: Rule) -> Measured:
     holds: pl.Expr = pl.when(days >= 0).then(rule.holds(days))
     lacking = (
         pl.when(days.is_null())
-        .then(pl.lit(f"Give `{start}` and `{end}`."))
+        .then(pl.lit(f"A date is missing. Give `{start}` and `{end}`."))
         .when(days < 0)
         .then(pl.lit(f"`{end}` is before `{start}`. Correct the dates."))
         .otherwise(
-            pl.lit(f"It is too old unless it was {rule.unless}. Give `{rule.unless}` in [[sop]].")
+            pl.lit(
+                f"The sample is past its holding time unless it was {rule.unless}. Set "
+                f"`{rule.unless}` to true or false in [[sop]]."
+            )
         )
     )
     if rule.unless:

@@ -130,7 +130,11 @@ def _samples_between(placed: Placed, rule: Rule) -> Measured:
     )
     # A sequence with none at all may have been sent without them. That shows no broken limit.
     is_shown = pl.col("has_any") & _ORDERED | rule.holds(pl.col("n"))
-    lacking = pl.when("has_any").then(pl.lit(_NO_ORDER)).otherwise(pl.lit("The sequence has none."))
+    lacking = (
+        pl.when("has_any")
+        .then(pl.lit(_NO_ORDER))
+        .otherwise(pl.lit("The sequence has no run of this type."))
+    )
     columns = {**of_whole(run=True), **_OWN_REACH}
     value = pl.when(is_shown).then("n")
     return Measured(rows, rule.types[0], "frequency", value, "samples", lacking, columns=columns)
@@ -147,7 +151,7 @@ def _hours_since(placed: Placed, rule: Rule) -> Measured:
         "frequency",
         pl.col("hours"),
         "hours",
-        "None is known to come before it in its sequence. Give the time in `analyzed`.",
+        "No such run is known to precede the sample in its sequence. Give the time in `analyzed`.",
         fold=SEQUENCE,
         columns=of_whole(run=True),
     )

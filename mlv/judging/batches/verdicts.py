@@ -56,6 +56,11 @@ def of_whole(*, run: bool = False) -> dict[str, pl.Expr]:
     return dict.fromkeys(("analyte", "role", *(() if run else _SAMPLE)), pl.lit(None))
 
 
+def requirement(name: str, rule: Rule) -> str:
+    """Quotes a rule in a verdict."""
+    return f"The rule is: {rule.says or name}."
+
+
 def consequences(name: str, rule: Rule) -> dict[str, pl.Expr]:
     """Gives the columns that say which rule it is, and what its failure calls for."""
     fails, is_high = pl.col("verdict") == "fail", pl.col("value") > pl.col("upper")
@@ -94,7 +99,7 @@ def verdicts(placed_rows: pl.DataFrame, name: str, rule: Rule, measured: Measure
     own = placed_rows.select(
         *_PLACE, *_SAMPLE, "analyte", "role", "from_run", "to_run", "kind"
     ).drop(given, strict=False)[found["_row"]]
-    holds, says = pl.col("_holds"), f"The rule: {rule.says or name}."
+    holds, says = pl.col("_holds"), requirement(name, rule)
     is_absent = ~holds & measured.is_evidence
     return CHECK_RESULTS.pad(
         found.hstack(own)
@@ -107,7 +112,7 @@ def verdicts(placed_rows: pl.DataFrame, name: str, rule: Rule, measured: Measure
             reason=pl.when(holds.is_null())
             .then("_lacking")
             .when(is_absent)
-            .then(pl.lit(f"It is missing. {says}"))
+            .then(pl.lit(f"The data lacks what this rule asks for. {says}"))
             .when(~holds)
             .then(pl.lit(says)),
             metric=pl.lit(measured.metric),

@@ -8,7 +8,7 @@ from mlv.catalogue import Catalogue
 from mlv.judging.amounts import unit_factor
 from mlv.judging.calibration.curves import IS_SINGLE_POINT
 from mlv.judging.calibration.standards import ANALYTE_KEY, IS_CALIBRATED
-from mlv.judging.judged_rows import CALIBRATION_CHECKS, judged_rows
+from mlv.judging.judged_rows import CALIBRATION_CHECKS, IS_REJECTED, judged_rows
 from mlv.judging.limits import standard_to_sample, units_of_limits, with_limits
 from mlv.judging.sop import with_sop
 from mlv.judging.timeline import ON_INSTRUMENT, in_sequences, on_timeline, with_calibration
@@ -22,13 +22,16 @@ from schemas.settings import DEFAULT_SETTINGS, Settings
 
 _PURPOSE = pl.col("purpose")
 _RECOVERY = pl.col("recovery_pct")
-_NO_RECOVERY = "The CCV has neither `spike` nor `recovery_pct`."
+_NO_RECOVERY = (
+    "The check has no recovery. Either the lab flagged it as rejected, or it needs `spike` or "
+    "`recovery_pct`."
+)
 _NO_CALIBRATION = (
     "No earlier calibration is in the data, or `analyzed` and `instrument` do not tell which."
 )
 _NO_LEVEL = (
-    "The CCV does not compare with the standards. It needs `spike`, a unit for both, and "
-    "`ccv_basis` in [[sop]] if it is stated as a concentration in the sample."
+    "The CCV cannot be compared with the standards. Give its `spike`, and a unit for both. If it "
+    "is stated as a concentration in the sample, also give `ccv_basis` in [[sop]]."
 )
 
 RECOVERY_CHECKS = (
@@ -143,8 +146,11 @@ def calibration_checks(
         .then(pl.lit("linear_range"))
         .otherwise(pl.lit("verification")),
         mid_range=(lowest + highest) / 2,
-        detected=~IS_NON_DETECT & (pl.coalesce("result", "used_recovery_pct") > 0),
-        recovery_pct=pl.when(IS_NON_DETECT).then(0.0).otherwise("used_recovery_pct"),
+        # A rejected check keeps its place in the sequence, but is evidence of nothing.
+        detected=~IS_REJECTED & ~IS_NON_DETECT & (pl.coalesce("result", "used_recovery_pct") > 0),
+        recovery_pct=pl.when(~IS_REJECTED).then(
+            pl.when(IS_NON_DETECT).then(0.0).otherwise("used_recovery_pct")
+        ),
     )
     lower, upper = tightest_limits(RECOVERY_CHECKS, sets)
     return (

@@ -56,7 +56,8 @@ ONE_LEVEL_CHECKS = (
         "The standard, as a concentration in the sample",
         pl.col("single_standard")
         * standard_to_sample(pl.col("unit"), pl.col("decision_level_unit")),
-        "[[sop]] needs a `decision_level` for all media, in a unit that compares.",
+        "Give a `decision_level` in a [[sop]] entry that names no medium, in a unit to which the "
+        "standard can be converted.",
         pl.col("design") == "threshold",
         pl.col("decision_level_unit"),
     ),

@@ -20,12 +20,12 @@ _IS_REGRESSION = _HAS_RANGE & (_MODEL != "average")
 _IS_QUADRATIC = _MODEL.str.starts_with("quadratic")
 # A labelled compound has one concentration in all the standards, so each of them counts.
 _N_STANDARDS = pl.when(pl.col("design") == "constant").then("n_points").otherwise("n_levels")
-_NO_FIT = "The model has too few standards, or does not read them all back."
+_NO_FIT = "The curve has too few standards, or cannot give a concentration for each of them."
 
 
 def _standards(rule: str, *models: str) -> Check:
     where = _HAS_SCATTER & _MODEL.is_in(models)
-    return Check(rule, "Calibration standards", _N_STANDARDS, where=where)
+    return Check(rule, "The number of calibration standards", _N_STANDARDS, where=where)
 
 
 def _relative_error(rule: str, quantity: str) -> Check:
@@ -35,11 +35,18 @@ def _relative_error(rule: str, quantity: str) -> Check:
 
 def _from_loq(where: pl.Expr) -> list[Check]:
     lacking = (
-        "No LOQ compares with the standards. Give `loq`, their unit and `concentration_factor`."
+        "The LOQ cannot be compared with the standards. Give `loq`, the standards' unit, and "
+        "`concentration_factor` in [[sop]]."
     )
     where &= _HAS_RANGE & (pl.col("role") == "target")
     return [
-        Check(rule, "Levels from the LOQ upward", pl.col("n_from_loq"), lacking, where & model)
+        Check(
+            rule,
+            "The number of levels from the LOQ up",
+            pl.col("n_from_loq"),
+            lacking,
+            where & model,
+        )
         for rule, model in (
             ("standards_from_loq", ~_IS_QUADRATIC),
             ("quadratic_standards_from_loq", _IS_QUADRATIC),
@@ -55,25 +62,28 @@ FIT_CHECKS = (
     _standards("standards_quadratic", "quadratic", "quadratic_origin"),
     Check(
         "contiguous_standards",
-        "Levels in a row",
+        "The number of contiguous levels",
         pl.col("n_contiguous"),
         where=_HAS_RANGE & (pl.col("n_gaps") > 0),
     ),
     Check(
-        "gaps_in_standards", "Levels left out within the range", pl.col("n_gaps"), where=_HAS_RANGE
+        "gaps_in_standards",
+        "The number of levels left out within the range",
+        pl.col("n_gaps"),
+        where=_HAS_RANGE,
     ),
     *_from_loq(pl.col("n_from_loq").is_not_null()),
-    Check("multi_point", "Calibration standards", _N_STANDARDS, where=~_HAS_SCATTER),
+    Check("multi_point", "The number of calibration standards", _N_STANDARDS, where=~_HAS_SCATTER),
     Check(
         "rse",
-        "%RSE, which for an average is the RSD",
+        "The %RSE (for an average response factor, the RSD)",
         pl.col("rse_pct"),
         _NO_FIT,
         _HAS_SCATTER,
         "%",
     ),
-    _relative_error("re_low", "|%RE| at the level closest to the LOQ"),
-    _relative_error("re_mid", "|%RE| at the middle level"),
+    _relative_error("re_low", "The |%RE| at the level closest to the LOQ"),
+    _relative_error("re_mid", "The |%RE| at the middle level"),
     _relative_error("re_up_to_loq", "The greatest |%RE| at or below the LOQ"),
     replace(
         _relative_error("re_above_loq", "The greatest |%RE| above the LOQ"),
@@ -92,20 +102,20 @@ FIT_CHECKS = (
     ),
     Check(
         "through_zero",
-        "Regressions through the origin",
+        "The number of regressions through the origin",
         _MODEL.str.ends_with("_origin").cast(pl.Int64),
         where=_HAS_RANGE,
     ),
     Check(
         "monotonic",
-        "The lesser slope at the ends of the range over the greater",
+        "The ratio of the lesser to the greater slope at the ends of the range",
         pl.col("slope_ratio"),
         _NO_FIT,
         _IS_REGRESSION,
     ),
     Check(
         "reads_back",
-        "Standards whose response the curve never reaches",
+        "The number of standards whose response the curve never reaches",
         pl.col("n_unreadable"),
         _NO_FIT,
         _IS_QUADRATIC | (pl.col("n_unreadable").fill_null(0) > 0),
@@ -118,7 +128,7 @@ FIT_CHECKS = (
     ),
     Check(
         "not_forced",
-        "Fitted intercepts",
+        "The number of fitted intercepts",
         (~_MODEL.str.ends_with("_origin")).cast(pl.Int64),
         where=_IS_REGRESSION,
     ),

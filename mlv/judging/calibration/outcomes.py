@@ -8,6 +8,7 @@ from mlv.catalogue import Catalogue
 from mlv.findings import findings, gather
 from mlv.judging.calibration.curves import IS_SINGLE_POINT
 from mlv.judging.calibration.sample_context import sample_context
+from mlv.judging.judged_rows import IS_REJECTED
 from mlv.rules.evaluator import chosen_rule_sets, exceeds, rule_set
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from schemas.calibration_checks import SAMPLE_OUTCOMES
@@ -55,7 +56,7 @@ _CASES = (
         "ccv_low_detected",
         "reanalyse",
         _LOW & _DETECTED & ~_ABOVE_DECISION.fill_null(False),
-        "The CCV is biased low and the result is above no decision level.",
+        "The CCV is biased low and the result is not above a decision level.",
         *_LOW_CCV,
     ),
     _Case(
@@ -115,6 +116,13 @@ _CASES = (
         "ccv_age_hours",
         "ccv_valid_hours",
     ),
+    # Not even a qualifier would make a rejected result fit to report.
+    _Case(
+        "has_result",
+        "not_judged",
+        IS_REJECTED,
+        "The lab flagged this result as rejected. Ask for a valid result.",
+    ),
     _Case(
         "ical_failed_detected",
         "qualify",
@@ -163,20 +171,23 @@ _CASES = (
         "ccv_unknown",
         "not_judged",
         ~_PLACED | pl.col("ccv_unjudged"),
-        "No CCV with a recovery can be set beside it by `instrument` and `analyzed`, or `batch`.",
+        "Its CCV was rejected or has no recovery, or the data does not show which CCV it is. Give "
+        "`instrument` and `analyzed`, or `batch`.",
     ),
     _Case(
         "sensitivity_unknown",
         "not_judged",
         ((_LOW | _ICAL_FAILS) & _UNDETECTED & _SENSITIVE.is_null())
         | (IS_SINGLE_POINT & pl.col("sensitivity_passed_before").is_null()),
-        "The sensitivity check compares with no LOQ. Give `loq` and `concentration_factor`.",
+        "The sensitivity check cannot be compared with the LOQ. Give `loq`, and "
+        "`concentration_factor` in [[sop]].",
     ),
     _Case(
         "range_unknown",
         "not_judged",
         _HAS_RANGE & _DETECTED & pl.col("max_concentration").is_null(),
-        "The calibrated range does not compare with the result. Give `concentration_factor`.",
+        "The calibrated range cannot be compared with the result. Give `concentration_factor` in "
+        "[[sop]].",
     ),
     _Case(
         "evidence_missing",

@@ -19,14 +19,14 @@ from schemas.verdicts import ICAL_VERDICTS
 
 _REMOVAL = Check(
     "removal_reason",
-    "Removed standards that have no reason",
+    "The number of standards removed without a reason",
     pl.col("n_removed_without_reason"),
     where=pl.col("n_removed") > 0,
-    on_failure="Give each a `reason`.",
+    on_failure="Give a `reason` for each standard that was removed.",
 )
 _LOWEST_STANDARD = Check(
     "lowest_standard",
-    "The lowest standard, as a concentration in the sample",
+    "The lowest standard (as a concentration in the sample)",
     pl.col("min_concentration") * standard_to_sample(pl.col("unit"), pl.col("loq_unit")),
     pl.when(pl.col("loq").is_null())
     .then(pl.lit("The limits in force have no `loq`."))
@@ -37,11 +37,11 @@ _LOWEST_STANDARD = Check(
     .otherwise(pl.lit("The units differ. Give `concentration_factor` in [[sop]].")),
     pl.col("design").is_in(["multi_point", "single_point"]) & (pl.col("role") == "target"),
     pl.col("loq_unit"),
-    "Raise the LOQ to the lowest standard, or calibrate lower.",
+    "Raise the LOQ to the lowest standard, or add a lower standard.",
 )
 _NOISE = Check(
     "lowest_standard_noise",
-    "Signal to noise of the lowest standard",
+    "The signal-to-noise ratio of the lowest standard",
     pl.col("lowest_signal_to_noise"),
     "Give `signal_to_noise` for the lowest standard.",
     (pl.col("design") == "multi_point") & (pl.col("role") == "target"),
@@ -58,7 +58,7 @@ _SINGLE_POINT_CHECKS = (
         "sensitivity_check",
         "Checks at or below the LOQ that pass",
         pl.col("n_sensitive"),
-        "The data has no CCV of this analyte that can be placed and whose level compares.",
+        "No CCV of this analyte has both a known calibration and a known level.",
     ),
 )
 

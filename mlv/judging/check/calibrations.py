@@ -38,7 +38,7 @@ def curve_results(
         .with_columns(
             verdict=pl.col("outcome").replace("not_judged", "not judged"),
             reason=pl.when(outcome="fail")
-            .then(pl.format("{}: it must be {}.", "quantity", "limit"))
+            .then(pl.format("{} must be {}.", "quantity", "limit"))
             .when(outcome="not_judged")
             .then("note"),
             test=pl.lit("ICAL"),
@@ -93,7 +93,7 @@ def _fits_in_all(results: pl.DataFrame, fits: pl.DataFrame, of_fits: pl.DataFram
             reason=pl.when(~passes)
             .then("reason")
             .when(passes.is_null())
-            .then(pl.lit("The rules cannot judge its fit.")),
+            .then(pl.lit("The calibration's fit could not be judged.")),
         )
     )
 
@@ -123,16 +123,15 @@ def check_results(context: Context, method: str) -> Iterator[pl.DataFrame]:
     rules = rule_set(method)
     clause = rules["ccv_recovery"].clause if "ccv_recovery" in rules else ""
     # A method that has rules for a CCV and none for this check asks for none.
-    is_meant = (
-        pl.lit(bool(clause)) | (pl.col("role") != "target") | (pl.col("sample_type") != "CCV")
-    )
+    is_meant = pl.lit(bool(clause)) | (pl.col("sample_type") != "CCV")
     rest = Measured(
-        checks.filter(~judged),
+        # A labelled compound with no rule is no requirement. `Check_passed_over` counts it.
+        checks.filter(~judged, role="target"),
         pl.col("sample_type"),
         "recovery",
         pl.col("recovery_pct"),
         "%",
-        "The method sets no limit for it.",
+        "The method sets no limit for this result.",
         holds=pl.lit(None, pl.Boolean),
     )
     yield verdicts(rows, "no_limit", Rule(clause=clause), rest).with_columns(required=~is_meant)

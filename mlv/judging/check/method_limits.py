@@ -60,7 +60,7 @@ def with_method_limits(
                 "is_open": pl.lit(rule.below is not None),
                 "limit_unit": pl.coalesce("limit_unit", "unit"),
                 "limit_note": pl.when(~is_listed & _is_the_labs(rule))
-                .then(pl.lit("The lab's own, from [[sop]]."))
+                .then(pl.lit("This is the lab's own limit, from [[sop]]."))
                 .otherwise("limit_note"),
             }
         rows = rows.with_columns(
@@ -94,11 +94,11 @@ def with_rules(rows: pl.DataFrame, rules: Mapping[str, Rule], cited_as: str) -> 
         rule = rules[str(name)]
         keys = " and ".join(f"`{key}`" for key in rule.limits if key in LAB_LIMITS)
         if rule.no_limit:
-            why = "The method sets no limit for it."
+            why = "The method sets no limit for this result."
         elif keys:
             why = f"The method leaves the limit to the lab. Give {keys} in [[sop]]."
         else:
-            why = "There is no limit for it."
+            why = "There is no limit for this result."
         parts.append(
             part.with_columns(
                 **consequences(str(name), rule),

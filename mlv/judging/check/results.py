@@ -15,7 +15,7 @@ from mlv.rules.rule import Rule
 from mlv.stats.grouped import moments, rsd_pct
 from mlv.stats.scopes import IS_NON_DETECT
 from mlv.windows.formulas import IPR_REPLICATES
-from mlv.windows.pairs import duplicate_pairs
+from mlv.windows.pairs import duplicate_pairs, lone_spikes
 from mlv.windows.qc_sets import RETENTION_TESTS, with_retention
 from schemas.columns import SOURCE_KEY
 from schemas.qc_tests import CONTROL_SAMPLES
@@ -60,10 +60,13 @@ def sample_results(
             ),
             "recovery",
             "used_recovery_pct",
-            "It has no recovery: the spike or the background is unknown.",
+            "The recovery cannot be calculated, as the spike or the background is unknown.",
         ),
         _valued(
-            rows.filter(test.is_in(["MB", "SRM"])), "concentration", "result", "It has no result."
+            rows.filter(test.is_in(["MB", "SRM"])),
+            "concentration",
+            "result",
+            "The result is empty.",
         ),
         _valued(
             duplicate_pairs(_with_levels(spikes)).with_columns(
@@ -71,8 +74,10 @@ def sample_results(
             ),
             "rpd",
             "value",
-            "No pair of detected results is known. `material` tells which MS goes with which MSD.",
+            "An RPD needs an MS and its MSD, both detected. If both were sent, give them the same "
+            "`material`.",
         ),
+        *_without_duplicate(spikes, everything, rules or {}),
         *(initial if has_sd else initial[:-1]),
     ]
     if rules and any(of_measure(rules, "dup_rpd")):
@@ -158,6 +163,31 @@ def _for_parent(rows: pl.DataFrame, placed: Placed) -> pl.DataFrame:
     )
 
 
+def _without_duplicate(
+    spikes: pl.DataFrame, rows: pl.DataFrame, rules: Mapping[str, Rule]
+) -> list[pl.DataFrame]:
+    """Gives each MS that has no MSD an RPD with no value, if the method asks for the pair."""
+    asked = [rule.types for _, rule in of_measure(rules, "in_batch") if "MSD" in rule.types]
+    # A rule that an MS alone can meet asks for no duplicate.
+    kinds = min((types for types in asked if "MS" not in types), key=len, default=())
+    if not kinds:
+        return []
+    lone = lone_spikes(_with_levels(spikes))
+    if len(kinds) > 1:
+        # Where the method offers a choice, any one duplicate of the analyte serves the batch.
+        served = rows.filter(KIND.is_in(kinds))
+        lone = lone.join(served, on=[*BATCH, "analyte"], how="anti", nulls_equal=True)
+    return [
+        _valued(
+            lone.with_columns(rpd=pl.lit(None, pl.Float64), unit=_PERCENT, missed=False),
+            "rpd",
+            "rpd",
+            "The method asks for a duplicate, but no MSD is known to go with this MS. Send the "
+            "MSD, with the same `material` as its MS.",
+        )
+    ]
+
+
 def _duplicates(rows: pl.DataFrame, placed: Placed) -> pl.DataFrame:
     """Gives the RPD of each duplicate and its sample. Two non-detects agree."""
     samples = rows.filter(IS_FIELD).select(
@@ -179,7 +209,8 @@ def _duplicates(rows: pl.DataFrame, placed: Placed) -> pl.DataFrame:
         ),
         "rpd",
         "rpd",
-        "No pair of detected results is known. `parent_sample` names a duplicate's sample.",
+        "An RPD needs a duplicate and its sample, both detected. Name the sample in the "
+        "duplicate's `parent_sample`.",
     )
 
 
@@ -216,9 +247,11 @@ def _initial_results(ipr: pl.DataFrame) -> list[pl.DataFrame]:
     )
     missed, n = pl.col("missed"), pl.col("n")
     too_few = pl.when(n < IPR_REPLICATES).then(
-        pl.format(f"An IPR needs {IPR_REPLICATES} recoveries, and this has {{}}.", n)
+        pl.format(f"An IPR needs {IPR_REPLICATES} recoveries, but this one has {{}}.", n)
     )
-    no_rsd = pl.when(pl.col("mean") <= 0).then(pl.lit("The mean is not above zero."))
+    no_rsd = pl.when(pl.col("mean") <= 0).then(
+        pl.lit("There is no RSD, as the mean is not above zero.")
+    )
     return [
         runs.with_columns(
             metric=pl.lit("recovery"),

@@ -93,7 +93,7 @@ def summarise(
         placed.rows.select("lab").unique().join(with_samples, on="lab", how="anti")["lab"].implode()
     )
     gaps = unreported.group_by("lab").agg(
-        gaps=pl.format("{} results of the standard's analytes (Check_unreported)", pl.len())
+        gaps=pl.format("{} results for analytes that have limits (see Check_unreported)", pl.len())
     )
     missing = pl.concat_str(
         "missing",
@@ -102,7 +102,7 @@ def summarise(
             pl.lit(_NO_SAMPLES)
         ),
         pl.when(pl.sum_horizontal(pl.col("^n_(pass|fail|not_judged)$")) == 0).then(
-            pl.lit("any QC that has a limit")
+            pl.lit("a QC result that has a limit")
         ),
         separator="; ",
         ignore_nulls=True,

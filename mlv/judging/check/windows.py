@@ -129,7 +129,7 @@ def _with_rse(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(
         value=pl.when(serves).then("rse_pct").otherwise("value"),
         limit_note=pl.when(serves)
-        .then(pl.lit("Judged on the lab's %RSE, which the method allows in place of the RSD."))
+        .then(pl.lit("This is the lab's %RSE, which the method allows in place of the RSD."))
         .otherwise("limit_note"),
     )
 
@@ -140,38 +140,38 @@ def _with_verdict(rows: pl.DataFrame) -> pl.DataFrame:
     too_low = value < least_passing()
     # The first case that holds decides.
     cases = [
-        (~pl.col("has_limit"), "not judged", pl.lit("There is no limit for it.")),
+        (~pl.col("has_limit"), "not judged", pl.lit("There is no limit for this result.")),
         (missed & non_detect_fails(), "fail", pl.lit("Not detected.")),
         (pl.col("obstacle").is_not_null(), "not judged", pl.col("obstacle")),
         (
             missed & (pl.col("reporting_limit") > pl.col("upper")),
             "not judged",
-            pl.lit("Not detected, but its reporting limit is above the limit."),
+            pl.lit("Nothing was detected, but the reporting limit is above the blank's limit."),
         ),
         (missed, "pass", pl.lit(None)),
         (
             pl.col("n_results") < pl.col("min_points"),
             "fail",
-            pl.format("It has {} standards, and needs {}.", "n_results", "min_points"),
+            pl.format("The calibration has {} standards, but needs {}.", "n_results", "min_points"),
         ),
-        (value.is_null(), "not judged", pl.lit("It has no value to judge.")),
+        (value.is_null(), "not judged", pl.lit("There is no value to judge.")),
         (
             pl.col("may_be_low") & (too_low | too_high),
             "not judged",
-            pl.lit("It passes only at a low level. Give `spike` and `loq`."),
+            pl.lit("It passes only if it was spiked at a low level. Give `spike` and `loq`."),
         ),
-        (too_low, "fail", pl.lit("Below the lower limit.")),
+        (too_low, "fail", pl.lit("The value is below the lower limit.")),
         (
             too_high & (pl.col("test") == "ICAL"),
             "fail",
-            pl.lit("Above the limit. The lab may need another calibration model."),
+            pl.lit("The value is above the limit. The lab may need another calibration model."),
         ),
         (
             too_high & ((pl.col("test") == "MB") | pl.col("is_open")),
             "fail",
-            pl.lit("Not below the limit."),
+            pl.lit("The value is not below the limit."),
         ),
-        (too_high, "fail", pl.lit("Above the upper limit.")),
+        (too_high, "fail", pl.lit("The value is above the upper limit.")),
         (~too_high, "pass", pl.lit(None)),
     ]
     verdict, reason = pl.lit("not judged"), pl.lit(None, pl.String)

@@ -34,7 +34,7 @@ def _occasions(kind: str) -> list[Check]:
     return [
         Check(
             f"{kind}s",
-            f"Separately prepared {kind}s, of the `method` that has the fewest",
+            f"Separately prepared {kind}s (with several methods, the lowest count)",
             pl.col("n_extracts"),
         ),
         *(
@@ -73,12 +73,18 @@ _SPIKE_CHECKS = (
     ),
 )
 _ONE_LEVEL = Check(
-    "one_spike_level", "Spike levels, counted up to 2", pl.col("n_levels"), "Give `spike`."
+    "one_spike_level",
+    "Spike levels (2 stands for two or more)",
+    pl.col("n_levels"),
+    "Give `spike`.",
 )
 _UNNAMED = "The lab has several instruments, and some of these results name none."
 _SPIKES_ON_INSTRUMENT = [
     Check(
-        rule, f"Days of {what} of its spikes", pl.col(count), f"Give `{column}` and `instrument`."
+        rule,
+        f"Days of {what} of the instrument's spikes",
+        pl.col(count),
+        f"Give `{column}` and `instrument`.",
     )
     for rule, what, count, column in (
         ("spike_days_per_instrument", "analysis", "analysis_days", "analyzed"),
@@ -89,13 +95,13 @@ _BLANKS_ON_INSTRUMENT = [
     Check("blanks_per_instrument", "Blanks", pl.col("n"), _UNNAMED),
     Check(
         "blank_preparations_per_instrument",
-        "Days of preparation of its blanks",
+        "Days of preparation of the instrument's blanks",
         pl.col("preparation_days"),
         "Give `prepared` and `instrument`.",
     ),
     Check(
         "blank_days_per_instrument",
-        "Days of analysis of its blanks",
+        "Days of analysis of the instrument's blanks",
         pl.col("analysis_days"),
         "Give `analyzed` and `instrument`.",
     ),

@@ -18,7 +18,7 @@ _CHECKS = (
     Check("new_instrument_blanks", "Blanks", pl.col("n_own_blanks")),
     Check(
         "new_instrument_blank_level",
-        "The higher of its first two blanks, zero for a non-detect",
+        "The higher of the instrument's first two blanks (zero for a non-detect)",
         pl.col("highest_blank"),
         _NO_MDL,
         pl.col("n_own_blanks") > 0,
@@ -27,7 +27,7 @@ _CHECKS = (
     ),
     Check(
         "new_instrument_mdl_ratio",
-        "The MDL from all the spikes, its own among them, over the one in force",
+        "The MDL with the new instrument's spikes, divided by the MDL in force",
         pl.col("mdl_s") / pl.col("existing_mdl"),
         _NO_MDL,
         pl.col("n_own_spikes") > 0,

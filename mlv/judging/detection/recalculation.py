@@ -25,7 +25,9 @@ from schemas.verification import MDL_VERIFICATION
 
 # The table's own verdicts take these rules, which TNI's guidance and Appendix B share.
 _RULES = "tni"
-_NO_EXISTING = "The limits in force have no `existing_mdl`, or there is nothing to hold against it."
+_NO_EXISTING = (
+    "The limits in force have no `existing_mdl`, or there are no results to compare it with."
+)
 _REPLACE = pl.when(action="replace").then(pl.lit("The recalculated MDL replaces the one in force."))
 _HAS_BLANKS = rule_set(_RULES)["blanks"].holds(pl.col("n_blanks"))
 # The blanks that are missing could only raise the MDL, so without them a low one proves nothing.
@@ -34,10 +36,10 @@ _MAY_BE_TOO_LOW = ~_HAS_BLANKS & exceeds(rule_set(_RULES)["mdl_ratio"].lower, pl
 KEEP_CHECKS = (
     Check(
         "mdl_ratio",
-        "The recalculated MDL over the one in force",
+        "The recalculated MDL divided by the one in force",
         pl.when(~_MAY_BE_TOO_LOW).then("mdl_ratio"),
         pl.when(_MAY_BE_TOO_LOW)
-        .then(pl.lit("It takes 7 blanks to lower an MDL."))
+        .then(pl.lit("An MDL can be lowered only with 7 or more blanks."))
         .otherwise(pl.lit(_NO_EXISTING)),
         on_failure=_REPLACE,
     ),

@@ -94,7 +94,7 @@ def _quarterly(quarters: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFrame
 def _yearly(ongoing: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFrame]:
     """Schedules the yearly tasks. Without `last_verified`, this verification is the last."""
     notes = {
-        "recalculation_interval": "Recalculate the DL, and give that day as `last_verified`.",
+        "recalculation_interval": "Recalculate the MDL, and give that day as `last_verified`.",
         "tabulation_interval": "Tabulate the verification spikes.",
     }
     for name in sets:
@@ -121,7 +121,7 @@ def _after_failures(spikes: pl.DataFrame, sets: list[str]) -> Iterator[pl.DataFr
                 .agg(_AS_OF.first(), failed=last_failure, n_since=is_in_time.sum())
                 .filter(pl.col("failed").is_not_null(), ~rules["spikes"].holds(pl.col("n_since")))
             )
-            note = "A spike was not detected or not above zero. Determine the DL again."
+            note = "A spike was not detected or not above zero. Determine the MDL again."
             yield _tasks(
                 failed, name, "new_dl_study", note, due=_later(pl.col("failed"), rule, "d")
             )

@@ -54,15 +54,17 @@ LOQ_CHECKS = (
     ),
     Check(
         "loq_above_dl",
-        "The LOQ, against the detection limit",
+        "The LOQ, compared with the detection limit",
         pl.col("loq"),
-        pl.when(pl.col("loq").is_null()).then(pl.lit(_NO_LOQ)).otherwise(pl.lit("There is no DL.")),
+        pl.when(pl.col("loq").is_null())
+        .then(pl.lit(_NO_LOQ))
+        .otherwise(pl.lit("There is no detection limit.")),
         unit=pl.col("unit"),
-        on_failure="Raise the LOQ above the DL. That needs no new spikes.",
+        on_failure="Raise the LOQ above the detection limit. That needs no new spikes.",
     ),
     Check(
         "loq_at_or_above_spike",
-        "The LOQ, against the level of its spikes",
+        "The LOQ, compared with the level of its spikes",
         pl.col("loq"),
         pl.when(pl.col("loq").is_null())
         .then(pl.lit(_NO_LOQ))

@@ -176,14 +176,14 @@ def review_verification(table: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFra
                     "warning",
                     "mdl_not_verified",
                     "The MDL in force cannot be verified from the last 24 months.",
-                    "It takes 7 spikes at one level whose results vary, and 7 blanks.",
+                    "Send 7 blanks, and 7 spikes at one level whose results are not all the same.",
                 ),
                 findings(
                     _unmatched_limits(table, limits),
                     "warning",
                     "mdl_not_verified",
                     "The MDL in force matches no MDL study, so it is not verified.",
-                    "It takes MDL spikes of this analyte in its medium, in a unit that compares. "
+                    "Send MDL spikes of this analyte in its medium, in a convertible unit. "
                     "If the medium has several limits, name the spikes' `matrix` for one.",
                 ),
                 findings(
