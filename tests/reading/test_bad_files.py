@@ -121,6 +121,24 @@ def test_a_stray_cell_in_the_far_corner_is_refused_before_it_is_laid_out(read):
     assert codes(read({"A/a.xlsx": book})) == ["limit_exceeded"]
 
 
+@pytest.mark.parametrize(
+    ("member", "old", "new", "code"),
+    [
+        ("xl/worksheets/sheet1.xml", b'r="A1"', b'r="ZZZZ1"', "limit_exceeded"),
+        ("xl/worksheets/sheet1.xml", b'r="A1"', b'r="A999999999"', "limit_exceeded"),
+        ("xl/workbook.xml", b'"UTF-8"', b'"A0"', "unreadable_file"),
+    ],
+)
+def test_a_workbook_that_is_damaged_within_is_refused(read, member, old, new, code):
+    damaged = io.BytesIO()
+    whole = zipfile.ZipFile(io.BytesIO(workbook({"S": ROWS})))
+    with whole, zipfile.ZipFile(damaged, "w") as book:
+        for name in whole.namelist():
+            part = whole.read(name)
+            book.writestr(name, part.replace(old, new) if name == member else part)
+    assert codes(read({"A/a.xlsx": damaged.getvalue()})) == [code]
+
+
 def test_every_file_is_listed_and_only_tables_can_fail(read):
     files = {"A/a.csv": CLEAN, "A/report.pdf": b"%PDF\0", "A/notes.txt": "Dear Sam,\nSee the file."}
     files |= {"A/empty.csv": "", "A/raw.d": b"\1\0\0\0\2\3\4\5"}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.reading.helpers import codes, values
+from tests.reading.helpers import codes, source, values
 
 
 def test_element_samples_and_quality_control(read):
@@ -73,3 +73,12 @@ def test_sgs_matrix_numbers_are_told_by_their_units(read):
     )
     assert values(found, "medium") == ["aqueous", "solid"]
     assert values(found, "used_recovery_pct") == pytest.approx([95, 90])
+
+
+def test_equis_with_its_result_column_turned_off(read):
+    text = (
+        "sys_sample_code,sample_type_code,chemical_name,result_value,result_unit,qc_spike_recovery\n"
+        "L1,BS,Tin,19,ng/L,95\n"
+    )
+    found = read(text, source('columns.result = ""'))
+    assert values(found, "result", "used_recovery_pct") == [(None, 95)]

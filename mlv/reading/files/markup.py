@@ -158,10 +158,12 @@ def _read_book(workbook: ElementTree.Element, styles: ElementTree.Element, strin
 
 def _scan(xml: bytes, book: _Book, notes: dict[Position, str]) -> Markup:
     # The reader lays out the whole rectangle, so one stray far cell could exhaust memory.
-    filled = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{2,3})\d+"[^>/]*>'
+    filled = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{2,9})[A-Z]*\d+"[^>/]*>'
     width = max((_position(name, b"1")[1] + 1 for name in set(re.findall(filled, xml))), default=26)
     last_rows = re.findall(rb' r="[A-Z]+(\d+)"', xml[: xml.rfind(b"v>") + 1][-4096:])
-    check_shape(int(last_rows[-1]) if last_rows else 0, width)
+    # In a damaged file, the farthest row need not come last.
+    far_rows = re.findall(rb'r="[A-Z]+(\d{7,12})\d*"[^>/]*>', xml)
+    check_shape(max(map(int, [*last_rows[-1:], *far_rows]), default=0), width)
 
     markup = Markup(notes=notes)
     markup.percents = [at for at, _, is_number in _styled(xml, book.percent_styles) if is_number]

@@ -16,7 +16,7 @@ from mlv.units import shift_decimal
 
 _DAMAGE = (
     *(fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError),
-    *(KeyError, ValueError, EOFError, NotImplementedError, RuntimeError, OSError),
+    *(LookupError, ValueError, EOFError, NotImplementedError, RuntimeError, OSError),
     pl.exceptions.PolarsError,
 )
 

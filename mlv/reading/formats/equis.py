@@ -134,6 +134,8 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     add_from(block, _sample_rows(context), ["sample_id"])
     add_from(block, _batch_rows(context), _TEST_KEY)
     require_sample_types(block, context, "Sample")
+    if "result" not in block.cells.columns:  # study.toml has turned the column off.
+        block.cells = block.cells.with_columns(result=pl.lit(None, pl.String))
     _choose_quality(block, context)
     # A spike of 100 is the lab's way to state a recovery, and a surrogate's amounts vary in unit.
     is_amount = pl.col("spike").cast(pl.Float64, strict=False) != 100
