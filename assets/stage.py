@@ -100,7 +100,8 @@ def _materialisation(
     table: Table, warehouse: Warehouse, studies: Studies, stale: Stale | None, *, computed: bool
 ) -> dg.MaterializeResult[None]:
     stored = warehouse.require(table)
-    first = warehouse.head(table, _PREVIEW_ROWS) if studies.overview else None
+    # A wide preview would push the warning off the page, and show numbers that no longer hold.
+    first = warehouse.head(table, _PREVIEW_ROWS) if studies.overview and not stale else None
     return dg.MaterializeResult(
         asset_key=table.name,
         data_version=dg.DataVersion(stored.fingerprint),

@@ -29,12 +29,6 @@ AGREEMENT = (
     "import sys, pathlib, benchmarks.agreement as a;"
     "print(a.assert_agreement(*map(pathlib.Path, sys.argv[1:])))"
 )
-LAUNCH = """mutation { launchRun(executionParams: {
-    selector: {
-        repositoryLocationName: "mlv", repositoryName: "__repository__", jobName: "run_study"
-    }
-    executionMetadata: {tags: [{key: "dagster/partition", value: "example"}]}
-}) { __typename } }"""
 
 
 @dataclass
@@ -141,7 +135,7 @@ def run_in_ui(study, scratch):
     with serving(scratch / "ui.log", "-m", "pipelines", "ui", copy, "--port", 0) as server:
         time.sleep(10)  # Until the daemon has finished starting.
         started = time.perf_counter()
-        server.ask(LAUNCH)
+        server.launch("example")
         (run,) = server.finished(1)
         if run["status"] != "SUCCESS":
             raise SystemExit("The run in the UI failed.")

@@ -5,7 +5,9 @@ from pathlib import Path
 import polars as pl
 
 from mlv.release import Release
+from mlv.windows.adoption import analytes_to_review
 from pipelines.terminal import say
+from schemas.criteria import ACCEPTANCE_WINDOWS
 from schemas.method_criteria import METHOD_CRITERIA
 from schemas.screening import COMPLETENESS
 
@@ -17,7 +19,9 @@ def show_standing(release: Release, latest: Path) -> None:
     if criteria.is_empty():
         return
     say()
-    for is_good, words in (_completeness(release.read(COMPLETENESS)), _readiness(criteria)):
+    complete = _completeness(release.read(COMPLETENESS))
+    ready = _readiness(criteria, release.read(ACCEPTANCE_WINDOWS), is_complete=complete[0])
+    for is_good, words in (complete, ready):
         say(words, "bold green" if is_good else "bold yellow")
     files = sorted(latest.glob(f"**/{METHOD_CRITERIA.name}*.csv"))
     say(f"The limits for the method are in {files[0] if files else METHOD_CRITERIA.name}")
@@ -35,15 +39,20 @@ def _completeness(requirements: pl.DataFrame) -> tuple[bool, str]:
     )
 
 
-def _readiness(criteria: pl.DataFrame) -> tuple[bool, str]:
-    names = criteria.filter("needs_review")["analyte"].unique().sort()
-    if names.is_empty():
+def _readiness(
+    criteria: pl.DataFrame, windows: pl.DataFrame, *, is_complete: bool
+) -> tuple[bool, str]:
+    names = sorted(analytes_to_review(criteria, windows))
+    if not names and not is_complete:
+        return (
+            False,
+            "None of its limits needs review, but they are provisional until it is complete.",
+        )
+    if not names:
         return True, "Its limits are ready to adopt: none needs review."
-    some = ", ".join(names.head(_NAMES_SHOWN)) + (
-        " and others" if len(names) > _NAMES_SHOWN else ""
-    )
+    some = ", ".join(names[:_NAMES_SHOWN]) + (" and others" if len(names) > _NAMES_SHOWN else "")
     return False, (
         f"Its limits are not ready to adopt: those of {len(names):,} of "
-        f"{criteria['analyte'].n_unique():,} analytes need review ({some}). The column "
+        f"{len({*criteria['analyte'], *names}):,} analytes need review ({some}). The column "
         "review_reasons says why."
     )

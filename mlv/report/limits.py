@@ -8,7 +8,7 @@ from mlv.report.blocks import Grid, Status, grid
 from mlv.report.tables import StudyTables, split
 from mlv.report.text import NO_UNIT, counted, listed, rounded, visible
 from mlv.report.wording import reworded, without_advice
-from mlv.windows.adoption import ml_below_mdl
+from mlv.windows.adoption import analytes_to_review, ml_below_mdl
 from mlv.windows.method_criteria import medium_mdls
 from schemas.criteria import ACCEPTANCE_WINDOWS
 from schemas.detection import MDL_RESULTS
@@ -40,14 +40,10 @@ _LEGEND = {
 }
 
 
-def readiness(tables: StudyTables) -> Status:
+def readiness(tables: StudyTables, *, is_complete: bool) -> Status:
     """Says whether the limits can go into a method, which a complete study does not ensure."""
     rows = tables.read(METHOD_CRITERIA)
-    doubted = rows.filter("needs_review")
-    # The windows of a reference sample have no row in the table of limits.
-    windows = tables.read(ACCEPTANCE_WINDOWS).filter("needs_review", basis="final")
-    names = list(dict.fromkeys([*doubted["analyte"], *windows["analyte"].drop_nulls()]))
-    if names:
+    if names := analytes_to_review(rows, tables.read(ACCEPTANCE_WINDOWS)):
         compounds = counted(len({*rows["analyte"], *names}), "compound")
         detail = f"Limits of {len(names):,} of {compounds} need review: {listed(names)}."
         return Status(False, "Limits not ready to adopt", visible(detail))
@@ -55,6 +51,8 @@ def readiness(tables: StudyTables) -> Status:
         return Status(False, "No limits to adopt", "The study's results give no limit.")
     compounds = counted(rows["analyte"].n_unique(), "compound")
     detail = f"None of the limits that the study gives, for {compounds}, needs review."
+    if not is_complete:
+        return Status(False, "Limits provisional", f"{detail} But the study is not complete.")
     return Status(True, "Limits ready to adopt", detail)
 
 

@@ -60,7 +60,8 @@ class Concern:
 
 def statuses(tables: StudyTables) -> list[Status]:
     """Says whether the study is complete, and then whether its limits are ready to adopt."""
-    return [completeness(tables), readiness(tables)]
+    complete = completeness(tables)
+    return [complete, readiness(tables, is_complete=complete.is_good)]
 
 
 def completeness(tables: StudyTables) -> Status:

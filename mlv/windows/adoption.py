@@ -64,6 +64,13 @@ def too_few_labs(needed: pl.Expr) -> pl.Expr:
     return pl.when((n_labs > 0) & (n_labs < needed)).then(words)
 
 
+def analytes_to_review(criteria: pl.DataFrame, windows: pl.DataFrame) -> list[str]:
+    """Names the analytes that need review in `Method_criteria` or `Acceptance_windows`."""
+    # The windows of a reference sample have no row in the table of limits.
+    doubted = criteria.filter("needs_review"), windows.filter("needs_review", basis="final")
+    return list(dict.fromkeys(name for rows in doubted for name in rows["analyte"].drop_nulls()))
+
+
 def with_review(finals: pl.DataFrame, detection_limits: pl.DataFrame, tier: int) -> pl.DataFrame:
     """Adds `needs_review` and `review_reasons` to the final windows.
 

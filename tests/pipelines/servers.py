@@ -12,6 +12,12 @@ from contextlib import closing, contextmanager, suppress
 from tests.tiny_study import python
 
 PATIENCE_SECONDS = 420
+LAUNCH = """mutation($study: String!) { launchRun(executionParams: {
+    selector: {
+        repositoryLocationName: "mlv", repositoryName: "__repository__", jobName: "run_study"
+    }
+    executionMetadata: {tags: [{key: "dagster/partition", value: $study}]}
+}) { __typename } }"""
 
 
 def until(condition, what):
@@ -48,6 +54,10 @@ class Server:
         assert "errors" not in answer, answer
         (found,) = answer["data"].values()
         return found
+
+    def launch(self, study):
+        """Starts a whole run of the study."""
+        assert self.ask(LAUNCH, study=study) == {"__typename": "LaunchRunSuccess"}
 
     def runs(self):
         """Oldest first, each as its tags with `id` and `status`."""

@@ -126,8 +126,7 @@ def test_an_analyst_sees_that_an_asset_is_stale_and_refreshes_it(tmp_path, whole
         warning = re.compile("out of date.*`exclude` in study.toml changed.*Measurements")
         page.goto(partition)
         page.get_by_text(warning).first.wait_for()
-        # 3.143 times the SD of 1 to 7, and then 3.365 times that of 1 to 6.
-        page.get_by_text(re.compile(r"^6\.7[89]")).first.wait_for()
+        assert page.get_by_text("pooled_mdl", exact=True).count() == 0
         page.goto(f"{server.url}/assets/MDL_results?view=checks")
         page.get_by_text("Failed").first.wait_for()
 
@@ -139,8 +138,21 @@ def test_an_analyst_sees_that_an_asset_is_stale_and_refreshes_it(tmp_path, whole
         refreshed = launch_from(page, server, "Materialize all")
         assert (refreshed["status"], "mlv/stale" in refreshed) == ("SUCCESS", False)
         page.goto(partition)
+        # 3.365 times the SD of 1 to 6. With all seven results it was 6.79.
         page.get_by_text(re.compile(r"^6\.29")).first.wait_for()
         assert page.get_by_text(warning).count() == 0
+
+        server.launch("study")
+        assert server.finished(3)[-1]["status"] == "SUCCESS"
+        page.goto(f"{server.url}/assets/Release?view=partitions&partition=study")
+        page.get_by_role(
+            "row", name=re.compile("^MDL_results.*pooled_mdl 6.79 6.30")
+        ).first.wait_for()
+        page.get_by_text(re.compile(r"report\.html$")).wait_for()
+        page.goto(f"{server.url}/assets/Detection_figures?view=partitions&partition=study")
+        page.get_by_text("[Show Markdown]").click()
+        figure = page.get_by_role("img", name="figure")
+        until(lambda: figure.evaluate("image => image.naturalWidth") > 300, "the figure")
 
 
 def test_the_daemon_takes_up_a_mended_study_and_history_outlasts_a_restart(tmp_path):

@@ -1,5 +1,7 @@
 """The method's limits as they are printed, and whether they are called ready."""
 
+from functools import partial
+
 import polars as pl
 
 from mlv.report.limits import limit_grids, readiness, review_grids
@@ -53,15 +55,18 @@ def test_each_medium_has_its_targets_and_then_its_labelled_compounds():
 
 
 def test_limits_are_ready_only_if_there_are_some_and_none_needs_review():
-    assert readiness(tables([PFOA])).is_good
-    assert not readiness(tables([])).is_good
-    doubted = readiness(tables([PFOA, PFOA | {"analyte": "PFOS", "needs_review": True}]))
+    ready = partial(readiness, is_complete=True)
+    assert ready(tables([PFOA])).is_good
+    early = readiness(tables([PFOA]), is_complete=False)
+    assert (early.is_good, early.headline) == (False, "Limits provisional")
+    assert not ready(tables([])).is_good
+    doubted = ready(tables([PFOA, PFOA | {"analyte": "PFOS", "needs_review": True}]))
     assert doubted.sentences.endswith(
         "not ready to adopt. Limits of 1 of 2 compounds need review: PFOS."
     )
     certified = FINAL | {"test": "SRM", "matrix": "1947", "needs_review": True}
     with_sample = tables([PFOA], [certified | {"review_reasons": "the data give no limit"}])
-    assert not readiness(with_sample).is_good
+    assert not ready(with_sample).is_good
     assert review_grids(with_sample)[0].rows == [
         ["aqueous", "PFOA", "1947: the data give no limit."]
     ]
