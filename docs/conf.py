@@ -17,3 +17,7 @@ html_title = f"The mlv {release} manual"
 html_copy_source = False
 html_use_index = False
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+# A browser will not fetch a result's excerpt from a file, so it would only log errors.
+html_show_search_summary = False

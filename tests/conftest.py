@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from pipelines.cli import main
 
-pytest_plugins = ["tests.loopback", "tests.tiny_fixtures"]
+pytest_plugins = ["tests.browser", "tests.loopback", "tests.tiny_fixtures"]
 
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 
 import dagster as dg
 import pytest
@@ -20,26 +19,6 @@ from tests.tiny_study import CHECKOUT, RESULTS, add_settings, copy, made_at, mak
 pytestmark = pytest.mark.browser
 
 MARKUP = "<img src=x onerror=alert(1)> [link](x) **bold**"
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
-
-
-@pytest.fixture
-def page():
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium") or pytest.fail("needs chromium on the PATH")
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=OFFLINE)
-        page = browser.new_page(viewport={"width": 1600, "height": 1000})
-        page.set_default_timeout(120_000)
-        yield page
-        browser.close()
 
 
 def materialise(page, server, asset, study):

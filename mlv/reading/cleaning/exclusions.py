@@ -43,8 +43,8 @@ def exclusion_of_file(settings: ReadingSettings, file: str, lab: str | None) -> 
 def lab_spellings(draft: Draft) -> set[str]:
     """Every value of `lab` by which a rule could match one of the rows."""
     cleaned = draft.rows["lab"].cast(pl.String).fill_null("").unique()
-    written = draft.written["lab"].fill_null("").unique() if "lab" in draft.written.columns else []
-    return {*cleaned, *map(tidy, written)}
+    written = draft.written.get_column("lab", default=pl.Series(dtype=pl.String))
+    return {*cleaned, *map(tidy, written.unique())}
 
 
 def may_apply(rule: Exclude, file: str, labs: Collection[str] | None) -> bool:
