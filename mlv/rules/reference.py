@@ -3,13 +3,12 @@
 python -m mlv.rules.reference docs/reference
 """
 
-import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from mlv.catalogue.method_folder import METHODS, built_in_methods, read_method_file
-from mlv.rules.abbreviations import ABBREVIATIONS
+from schemas.glossary import with_abbreviations
 from schemas.measures import (
     BATCH_MEASURES,
     CHECK_MEASURES,
@@ -32,6 +31,9 @@ for each compound. To see them, copy the method with a command such as
 `mlv method my-copy --like epa-1633`, and open `qc_limits.csv` in the new folder. "The lab's limits"
 are those that you give in [`[[sop]]`](settings.md). A standard "reads back within 30%" if the
 concentration that the curve gives for it is within 30% of the true one.
+
+Each requirement uses its method's own terms. The glossary says under which sample type or column
+to send each of them, as `OPR` for an LCS.
 """
 _KEYS_OPENING = """\
 # The keys and measures of a rule
@@ -73,12 +75,6 @@ def _codes(names: Iterable[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
-def _abbreviations(text: str) -> str:
-    """Makes the section that spells out each abbreviation in a page's text."""
-    used = (pair for pair in ABBREVIATIONS.items() if re.search(rf"\b{pair[0]}s?\b", text))
-    return "## Abbreviations\n\n" + _table(("Abbreviation", "Meaning"), used)
-
-
 def _method_section(name: str) -> str:
     method = read_method_file(METHODS / name)
     judged = (
@@ -102,7 +98,7 @@ def _method_section(name: str) -> str:
 
 def methods_page() -> str:
     sections = "\n".join(_method_section(name) for name in built_in_methods())
-    return "\n".join([_METHODS_OPENING, _abbreviations(sections), sections])
+    return with_abbreviations(f"{_METHODS_OPENING}\n{sections}")
 
 
 def _measure_table(measures: Mapping[str, Measure]) -> str:
@@ -122,8 +118,7 @@ def measures_page() -> str:
     parts = ["## Keys\n", _table(("Key", "Meaning"), keys), "## Measures\n", _MEASURES_OPENING]
     for heading, measures in _MEASURE_GROUPS.items():
         parts += [f"### {heading}\n", _measure_table(measures)]
-    sections = "\n".join(parts)
-    return "\n".join([_KEYS_OPENING, _abbreviations(sections), sections])
+    return with_abbreviations("\n".join([_KEYS_OPENING, *parts]))
 
 
 def pages() -> dict[str, str]:

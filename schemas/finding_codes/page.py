@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from importlib import resources
 
 from schemas.finding_codes import Stage, load_stages
+from schemas.glossary import with_abbreviations
 
 _NOTICE = "<!-- Written by `make docs` from schemas/finding_codes/. -->"
 _SEVERITY_WORDS = {"error": "error", "warning": "warning", "info": "note"}
@@ -26,4 +27,4 @@ def findings_page() -> str:
         f"{_NOTICE}\n{introduction.read_text(encoding='utf-8').strip()}",
         *(paragraph for stage in load_stages() for paragraph in _paragraphs(stage)),
     ]
-    return "\n\n".join(paragraphs) + "\n"
+    return with_abbreviations("\n\n".join(paragraphs) + "\n")
