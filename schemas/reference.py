@@ -49,8 +49,8 @@ The text file `study.toml` holds a study's settings, and this page lists every k
 Only `name` is required. If you misspell a key, mlv stops and suggests the nearest one.
 
 Write each setting on its own line. Put text in double quotes and a list in square brackets. A line
-in square brackets starts a section, and one in double brackets starts an entry, or block, that you may
-repeat:
+in square brackets starts a section, and one in double brackets starts an entry, or block, that you
+may repeat:
 
 ```toml
 name = "My validation study"
@@ -67,17 +67,21 @@ reason = "The extract was spilled"
 
 Json = dict[str, Any]
 
+
 def _markdown_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
     lines = [headings, ["---"] * len(headings), *rows]
     return ["| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |" for line in lines]
 
+
 def _code(values: Iterable[object]) -> str:
     return ", ".join(f"`{value}`" for value in values)
+
 
 def _column_row(column: Column) -> list[str]:
     kind = _TYPES[str(column.dtype.base_type())]
     values = f". One of {_code(column.allowed)}" if column.allowed else ""
     return [f"`{column.name}`", kind, column.unit or "", column.description + values]
+
 
 def _table_section(table: Table) -> list[str]:
     facts = [
@@ -91,10 +95,12 @@ def _table_section(table: Table) -> list[str]:
     )
     return ["", f"## `{table.name}`", "", table.description, "", *facts, "", *columns]
 
+
 def _index() -> Iterator[str]:
     for group, questions in QUESTIONS.items():
         rows = [[f"[`{name}`](#{name.lower()})", question] for name, question in questions.items()]
         yield from ["", f"### {group}", "", *_markdown_table(["Table", "Question"], rows)]
+
 
 def tables_page() -> str:
     tables = sorted(map(as_published, TABLES.values()), key=lambda table: table.name.lower())
@@ -105,6 +111,7 @@ def tables_page() -> str:
         *(line for table in tables for line in _table_section(table)),
     ]
     return with_abbreviations("\n".join(lines) + "\n")
+
 
 def _kind(field: Json, models: Json) -> str:
     if "$ref" in field:
@@ -123,6 +130,7 @@ def _kind(field: Json, models: Json) -> str:
     kind: str = field.get("format") or field.get("type", "any")
     return _TYPES.get(kind, kind)
 
+
 def _nested(field: Json, models: Json) -> Iterator[Json]:
     if "$ref" in field:
         model = models[field["$ref"].rpartition("/")[2]]
@@ -132,11 +140,13 @@ def _nested(field: Json, models: Json) -> Iterator[Json]:
         if isinstance(inner, dict):
             yield from _nested(inner, models)
 
+
 def _default(key: str, model: Json) -> str:
     if key in model.get("required", ()):
         return "required"
     value = model["properties"][key].get("default")
     return "" if value in (None, []) or isinstance(value, dict) else _code([json.dumps(value)])
+
 
 def _key_sections(path: str, model: Json, models: Json, introduction: str) -> Iterator[str]:
     """Describes a model's keys, and then those of each section within it."""
@@ -162,6 +172,7 @@ def _key_sections(path: str, model: Json, models: Json, introduction: str) -> It
         about = f"{inner['description']}\n" if "description" in inner else ""
         yield from _key_sections(paths[key], inner, models, about + start)
 
+
 def settings_page() -> str:
     schema = Settings.model_json_schema()
     models = schema.get("$defs", {})
@@ -178,6 +189,7 @@ def settings_page() -> str:
     top_level = "Write single settings, such as `name`, above the first section of the file."
     lines = [_NOTICE, _SETTINGS_OPENING, *_key_sections("", schema, models, top_level)]
     return with_abbreviations("\n".join(lines) + "\n")
+
 
 PAGES = {"tables.md": tables_page, "settings.md": settings_page, "findings.md": findings_page}
 
