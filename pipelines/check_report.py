@@ -8,6 +8,7 @@ import polars as pl
 from mlv.catalogue.method_folder import read_method_file
 from mlv.findings import listed
 from mlv.judging.check import Checked, Standard
+from mlv.judging.check.wording import requirements
 from mlv.rounding import apart_from, significant
 from mlv.rules.sets import method_of
 from pipelines.terminal import say, show_table
@@ -95,7 +96,7 @@ def _line(row: dict[str, Any], figures: int) -> list[object]:
         shown, start, end = (
             "" if x is None else significant(x, figures) for x in (value, lower, upper)
         )
-    if row["metric"] in _COUNTED:
+    if row["metric"] in _COUNTED or row["unit"] == "samples":
         shown, start, end = ("" if x is None else f"{x:g}" for x in (value, lower, upper))
     if upper is None:
         limit = f"at least {start}" if start else "none"
@@ -153,20 +154,13 @@ def show_batches(checked: Checked, standard: Standard) -> None:
         for column, heading in (("failed", "Not met"), ("missing", "Evidence is missing for")):
             if row[column]:
                 say(f"  {heading}:")
-                for entry in dict.fromkeys(_in_words(e, standard) for e in row[column].split("; ")):
+                for entry in requirements(row[column], standard.rules, cited=True):
                     say(f"    {entry}")
     if open_.height > _GAPS_SHOWN:
         say(f"\nCheck_summary.csv has {open_.height - _GAPS_SHOWN:,} more that do not pass.")
     counts = dict(checked.outcomes["outcome"].value_counts().rows())
     if told := [f"{counts[name]:,} {words}" for name, words in _OUTCOMES.items() if name in counts]:
         say(f"\nField results: {', '.join(told)}. Sample_outcomes.csv gives the reasons.")
-
-
-def _in_words(entry: str, standard: Standard) -> str:
-    """Spells out an entry of `Check_summary`, such as "OPR opr_recovery", if a method words it."""
-    name = entry.partition(" ")[2]
-    rule = standard.rules.get(name)
-    return f"{rule.says} ({rule.clause}; {name})" if rule and rule.says else entry
 
 
 def show_tally(checked: Checked, *, strict: bool) -> bool:

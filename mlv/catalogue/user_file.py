@@ -89,7 +89,8 @@ def read_synonyms(path: Path, analytes: set[str], known: dict[str, str]) -> dict
         owner = name if name in analytes else synonyms.setdefault(name, analyte)
         if analyte not in analytes:
             faults.append(
-                f"line {number}: {analyte!r} is not in analytes.csv. Spell it as that file does."
+                f"line {number}: {analyte!r} is not in analytes.csv. Spell it as that file does, "
+                "or delete this line."
             )
         elif owner != analyte:
             faults.append(

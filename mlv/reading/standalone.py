@@ -55,7 +55,9 @@ def read_input(
     path = _plain(Path(path))
     study, exports, beside = _locate(path, settings or settings_for(path))
     if not exports:
-        raise StudyError(f"{path} holds no exports. A study keeps them under exports/<lab>/.")
+        raise StudyError(
+            f"{path} holds no exports. Put each lab's files in a folder such as exports/Lab1."
+        )
     with (
         tempfile.TemporaryDirectory(prefix="mlv-") as scratch,
         closing(Database(Path(scratch), in_memory=True)) as database,

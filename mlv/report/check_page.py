@@ -11,6 +11,7 @@ from mlv.catalogue.method_folder import read_method_file
 from mlv.judging.batches.placing import BATCH, IS_PREPARED, RUN, SEQUENCE
 from mlv.judging.check import Checked, Standard
 from mlv.judging.check.summary import REACH, by_batch
+from mlv.judging.check.wording import requirement, requirements
 from mlv.report.check_charts import control_charts
 from mlv.report.pages import render_page
 from mlv.rounding import apart_from
@@ -72,16 +73,18 @@ def _batches(checked: Checked, standard: Standard, figures: int) -> Iterator[_Ro
         .unique(maintain_order=True),
         BATCH,
     )
-    says = {name: rule.says for name, rule in standard.rules.items()}
+    own_rules = standard.rules
     summary = checked.summary.sort(
         _VERDICT.replace_strict(_ORDER), "analyzed", descending=[False, True], maintain_order=True
     )
     for batch in summary.to_dicts():
         key = (batch["lab"], batch["batch"])
         for rule in rules.get(key, ()):
-            rule["says"] = says.get(rule["rule"]) or rule["rule"].replace("_", " ").capitalize()
+            rule["says"] = requirement(rule["rule"], own_rules)
             rule["rows"] = [_worded(row, figures) for row in rule["rows"]]
         yield batch | {
+            "failed": requirements(batch["failed"], own_rules),
+            "missing": requirements(batch["missing"], own_rules),
             "rules": rules.get(key, []),
             "actions": actions.get(key, []),
             "sequences": [
@@ -130,7 +133,7 @@ def _rules(checked: Checked) -> pl.DataFrame:
 
 def _worded(row: _Row, figures: int) -> _Row:
     value, lower, upper = apart_from(row["value"], row["lower"], row["upper"], figures)
-    if row["metric"] in _COUNTED:
+    if row["metric"] in _COUNTED or row["unit"] == "samples":
         value, lower, upper = ("" if row[n] is None else f"{row[n]:g}" for n in _FIGURES)
     if lower and upper:
         limit = f"{lower} to {upper}"

@@ -110,7 +110,10 @@ def _faults(row: _Row, roles: Mapping[str, str]) -> Iterator[str]:
             yield f"{place!r} is not a matrix. Use {', '.join([*_MEDIA, *MEDIUM_OF_MATRIX])}."
     if row["analyte"] and row["analyte"] not in roles:
         near = nearest(row["analyte"], list(roles))
-        yield f"{row['analyte']!r} is not in analytes.csv.{near} Spell it as there, or add it."
+        yield (
+            f"{row['analyte']!r} is not in analytes.csv.{near} Spell it as that file does, add it "
+            "there, or delete this line."
+        )
     if row["role"] and row["role"] not in ROLES:
         yield f"`role` is {row['role']!r}. Use one of {', '.join(ROLES)}."
     elif row["role"] and (own := roles.get(row["analyte"], row["role"])) != row["role"]:

@@ -8,7 +8,7 @@ from mlv.stats.mdl_rounds import REVISION_1_11, in_rounds, iterate
 from mlv.stats.months import WINDOW_MONTHS, months_between
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from mlv.stats.spike_levels import levels_differ
-from mlv.stats.tier import LABS_FOR_TIER, study_tier
+from mlv.stats.tier import LABS_FOR_TIER, TOO_FEW_LABS_REMEDY, study_tier
 from schemas.settings import DEFAULT_SETTINGS, Settings
 
 REPLICATES = 7
@@ -192,5 +192,6 @@ def review_pooled_mdl(
             pl.format(
                 f"The pooled MDL has {{}} lab(s), and tier {tier} asks for {needed}.", "n_labs"
             ),
+            TOO_FEW_LABS_REMEDY,
         )
     )

@@ -5,6 +5,10 @@ import polars as pl
 from schemas.settings import Settings
 
 LABS_FOR_TIER = {1: 1, 2: 3, 3: 9}
+TOO_FEW_LABS_REMEDY = (
+    "Add laboratories, or set a lower `tier` in study.toml. If the labs name one analyte in "
+    "different ways, list its `synonyms` in the study's analytes.csv."
+)
 
 
 def study_tier(laboratories: pl.DataFrame, settings: Settings) -> int:

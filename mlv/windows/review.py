@@ -4,7 +4,7 @@ import polars as pl
 
 from mlv.catalogue import Catalogue
 from mlv.findings import finding, findings, gather, listed, shown, warning_if
-from mlv.stats.tier import LABS_FOR_TIER, study_tier
+from mlv.stats.tier import LABS_FOR_TIER, TOO_FEW_LABS_REMEDY, study_tier
 from mlv.windows.adoption_review import review_adoption
 from mlv.windows.basis_review import review_basis
 from mlv.windows.given import analyte_meant, matching
@@ -71,7 +71,7 @@ def _too_few_labs(final: pl.DataFrame, tier: int) -> pl.DataFrame:
             n_labs,
             one_lab,
         ),
-        "Add laboratories, or set a lower `tier` in study.toml.",
+        TOO_FEW_LABS_REMEDY,
     )
 
 

@@ -13,13 +13,25 @@ _SEED, _LABS = 1633, 10
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder to write to. It must be new or empty.")
+    ],
     seed: Annotated[
-        int, typer.Option(min=0, metavar="N", help="The same seed gives the same files.")
+        int,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Start the random numbers from this seed. The same seed gives the same files.",
+        ),
     ] = _SEED,
-    labs: Annotated[int, typer.Option(min=1, metavar="N", help="The number of labs.")] = _LABS,
+    labs: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Simulate this many laboratories.")
+    ] = _LABS,
     scale: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Gives each lab N times the materials.")
+        int,
+        typer.Option(
+            min=1, metavar="N", help="Give each laboratory N times as many test materials."
+        ),
     ] = 1,
     collaborative: Annotated[
         bool, typer.Option("--collaborative", help="Write a collaborative trial instead.")
@@ -28,7 +40,11 @@ def command(
         bool, typer.Option("--tutorial", help="Write the tutorial's small study instead.")
     ] = False,
 ) -> None:
-    """Write a simulated study in the shape of EPA Method 1633's validation."""
+    """Write a simulated study to try mlv on.
+
+    By default the study is a full-size one, with the same design as the validation of EPA Method
+    1633. No laboratory measured its values.
+    """
     if tutorial:
         if (seed, labs, scale, collaborative) != (_SEED, _LABS, 1, False):
             raise typer.BadParameter(

@@ -31,5 +31,6 @@ def command(
     say(f"  1. Put each lab's files in a folder of its own, such as {folder / 'exports' / 'Lab1'}")
     say(f"     Blank forms and a guide to their columns are in {folder / 'templates'}")
     say(f"  2. Set the study's name and method in {folder / 'study.toml'}")
+    say("     If the method is not built in, list its analytes as that file explains")
     say(f"  3. Check the files:     mlv validate {argument}")
     say(f"  4. Compute the tables:  mlv run {argument}")

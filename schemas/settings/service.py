@@ -61,7 +61,7 @@ def _number(value: str) -> int:
 
 
 class Schedule(Section):
-    """When `mlv ui` runs the study."""
+    """These keys set the times at which `mlv ui` runs the study."""
 
     cron: str = Field(
         description="Minute, hour, day, month and weekday, such as `0 6 * * 1-5`. "
@@ -106,7 +106,7 @@ class Schedule(Section):
 
 
 class Watch(Section):
-    """How `mlv ui` reacts to changed files."""
+    """These keys say whether `mlv ui` runs the study when its files change, and how soon."""
 
     enabled: bool = Field(
         True, strict=True, description="Run the study when its exports or settings change"
@@ -116,7 +116,7 @@ class Watch(Section):
         ge=0,
         le=3600,
         strict=True,
-        description="How long no file must have changed before an unattended run reads them",
+        description="An unattended run waits until no file has changed for this many seconds",
     )
 
 
@@ -131,7 +131,7 @@ def _require_variable(name: str, prefix: str, example: str) -> str:
 
 
 class Notify(Section):
-    """Where an unattended run reports."""
+    """These keys say where an unattended run sends its messages, and what they are about."""
 
     to: list[str] = Field(
         ["MLV_NOTIFY_URL"],
@@ -156,10 +156,11 @@ class Notify(Section):
 
 
 class Mirror(Section):
-    """Where each release is copied."""
+    """These keys name a second place to which each release is copied."""
 
     to: str = Field(
-        min_length=1, description="A folder, from the study's own, or `s3://bucket/prefix`"
+        min_length=1,
+        description="A folder, whose path may start from the study folder, or `s3://bucket/prefix`",
     )
     endpoint: str | None = Field(
         None, description="The address of S3-compatible storage. Default: Amazon's"
@@ -192,7 +193,7 @@ class Mirror(Section):
 
 
 class ServiceSettings(Section):
-    """These change no release."""
+    """These settings control unattended runs. Changing them does not make a new release."""
 
     schedule: Schedule | None = Field(None, description="Runs the study at set times")
     watch: Watch = Field(Watch(), description="Runs the study when its files change")

@@ -287,4 +287,6 @@ def test_the_command_on_a_whole_batch(mlv, tmp_path):
     assert (
         pl.read_csv(folder / "out/check/Check_summary.csv")["missing"].item() == "LLOPR has_llopr"
     )
+    page = (folder / "out/check/Check_report.html").read_text()
+    assert "Evidence is missing for: A batch has an LLOPR" in page
     assert mlv("check", folder, "--against", "epa-1633", "--strict").code == 1
