@@ -24,6 +24,7 @@ from mlv.reading.layout.doubts import Evidence
 from mlv.reading.layout.inferred_columns import infer_columns
 from mlv.reading.layout.notes import is_cover, review_notes
 from mlv.reading.layout.source_columns import column_records, origin_of, plain_origin
+from mlv.reading.layout.stated_units import find_stated_units
 from mlv.reading.layout.suggestions import UnknownLayoutError
 from mlv.reading.layout.unread_columns import review_unread
 from mlv.study import Study
@@ -179,6 +180,7 @@ class _Reader:
             block.origin = origin = origin_of(block, sheet)
             origins.append(origin)
             unread = infer_columns(block, origin, context)
+            find_stated_units(block, sheet, context)
             cleaned = clean(
                 replace(
                     block, typed=sheet.typed, guessed_text=sheet.guessed_text, marks=sheet.marks

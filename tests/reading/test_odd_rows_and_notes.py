@@ -69,7 +69,8 @@ def test_a_labs_figures_show_its_decimal_mark(read):
     ],
 )
 def test_a_note_on_non_detects_that_were_not_read(read, text, is_doubted):
-    assert codes(read(text)) == ["note_not_read"] * is_doubted
+    starred = ["unknown_qualifier"] * ("0.5*" in text)
+    assert codes(read(text)) == ["note_not_read"] * is_doubted + starred
 
 
 @pytest.mark.parametrize(

@@ -26,15 +26,17 @@ _FLAG = r"(?:[UJBEDHIQMNRXKLPTF*]{1,3}[+-]?|[JBMQF]\d|EMPC)"
 _FLAGS = re.compile(rf"[(\[]?({_FLAG}(?:(?:, ?|[ ;/]){_FLAG})*)[)\]]?")
 # A limit that is named as well as given: `<LOD (0.5)`, `BDL (<0.5)`, `<0.5 (MDL)`.
 _NAMED_LIMIT = re.compile(
-    rf"(?:(?:<=?|≤) ?{LIMIT_NAME}|n\.?d\.?|b[dqr]l|not detected) ?[(\[=:@ ] ?"
+    rf"(?:(?:<=?|≤) ?{LIMIT_NAME}|n\.?d\.?|b[dqr]l|not detected)(?: at)? ?[(\[=:@ ] ?"
     rf"(?:<|{LIMIT_NAME} ?=?)? ?(?P<after>[\d.,][^()\[\]]*)[)\]]?"
     rf"|(?:<=?|≤) ?(?P<before>[\d.,]+) ?\(?(?:{LIMIT_NAME}(?<!ml)|nd)\)?",
     re.IGNORECASE,
 )
 _DILUTION = re.compile(
-    r"(?:1 ?(?::|/|in) ?|[x×] ?)(?P<after>[\d.,]+)|(?P<before>[\d.,]+)(?: ?[x×]|[ -]?fold)",
+    r"(?:1 ?(?::|/|in) ?|[x×] ?|df[ =:]*)(?P<after>[\d.,]+)"
+    r"|(?P<before>[\d.,]+)(?: ?[x×]|[ -]?fold)",
     re.IGNORECASE,
 )
+_TIMES_TEN = re.compile(r"(?<=\d) ?[xX×*·] ?10(?:\^|(?=[⁻⁰¹²³⁴-⁹]))([-+−⁻]?[\d⁰¹²³⁴-⁹]+)")
 _UNCERTAINTY = re.compile(r"^(±|\+/-) ?\d[\d.,]*( ?%$| ?)")
 _NOT_CALCULATED = {"nc", "n/c", "n.c.", "not calculated"}
 # Beyond these, the square of a recovery would overflow.
@@ -52,6 +54,7 @@ class Reading(NamedTuple):
 
 
 def _plain(cell: str) -> str:
+    cell = _TIMES_TEN.sub(lambda power: f"e{unicodedata.normalize('NFKC', power[1])}", cell)
     if cell.isascii():
         return cell
     if re.search("[⁰¹²³⁴-⁹]", cell):

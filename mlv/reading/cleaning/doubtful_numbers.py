@@ -10,9 +10,11 @@ from mlv.units import PERCENT
 
 _NO_VALUE = [-(10.0**n - 1) - tenths for n in range(2, 10) for tenths in (0, 0.9, 0.99)]
 _HIGH_CODES = [10.0**n - 1 + tenths for n in range(3, 10) for tenths in (0, 0.9, 0.99)]
-_HIGH_CODES += [float(digit * n) for digit in "78" for n in range(4, 10)]
+_HIGH_CODES += [float(digit * n) for digit in "78" for n in range(3, 10)]
 _NO_MEASUREMENT = 1e20
 _LOW_CODES = [-round(d * n, 3) for d in (7, 8, 9) for n in (1.1, 1.11, 1.111, 11.1, 11.11, 11.111)]
+# Some labs write a non-detect as minus its limit.
+_LOW_CODES += [-0.5, -0.25, -0.2, -0.1, -0.05, -0.02, -0.01, -0.005, -0.002, -0.001]
 _FAR = 20
 _HIGHEST_FRACTION = 2.5
 _LOW_RECOVERY = 20
@@ -26,7 +28,7 @@ def settle_codes(draft: Draft, name: str) -> None:
     A value that study.toml maps to itself is a number.
     """
     column = draft.rows[name]
-    if not draft.has(name) or not ((column < 0) | (column >= _HIGH_CODES[0])).any():
+    if not draft.has(name) or not ((column < 0) | (column >= min(_HIGH_CODES))).any():
         return
     suspects = _suspects(draft, name)
     if suspects.is_empty():
@@ -58,8 +60,12 @@ def _suspects(draft: Draft, name: str) -> pl.DataFrame:
     is_limit = (value < 0) & (value == -pl.col("reporting_limit")) if name == "result" else False
     # A blank is weighed against the other blanks, as the spikes would hide a code among them.
     is_blank = _IS_BLANK if name == "result" else pl.lit(False)
+    # Only a matrix spike, less its background, can recover less than nothing.
+    is_spiked = pl.lit(False)
+    if name in ("result", "recovery_pct"):
+        is_spiked = is_among("sample_type", ["IPR", "OPR", "SRM", "CCV"])
     rows = draft.rows.select(
-        *own, name, is_round=is_round, is_limit=is_limit, is_blank=is_blank
+        *own, name, is_round=is_round, is_limit=is_limit, is_blank=is_blank, is_spiked=is_spiked
     ).with_row_index()
     suspects = rows.filter(pl.col("is_round") | pl.col("is_limit"), ~value.is_in(meant))
     if suspects.is_empty():
@@ -73,6 +79,8 @@ def _suspects(draft: Draft, name: str) -> pl.DataFrame:
             largest=value.filter(~pl.col("is_round")).abs().max().fill_null(0),
             of_blanks=value.filter(is_measured_blank).abs().max(),
             n_blanks=is_measured_blank.sum(),
+            are_finer=(value.round(1) != value).filter(is_measured_blank).mean() > 0.6,
+            n_lowest=(value == lowest).sum(),
             noise=value.filter(~is_nines).min().fill_null(0).clip(upper_bound=0),
             lowest=lowest,
             second=value.filter(value > lowest).min(),
@@ -87,10 +95,23 @@ def _suspects(draft: Draft, name: str) -> pl.DataFrame:
     usual = (
         pl.when(pl.col("is_blank"), pl.col("n_blanks") >= 3).then("of_blanks").otherwise(largest)
     )
+    is_repeated = pl.col("n_lowest") > 1
+    is_far = is_lone & (pl.col("is_limit") | (-value > 3 * usual))
+    # Among blanks with two decimals, a whole number need not lie so far out to be suspect.
+    is_apart = is_repeated | (pl.col("second") > 0)
+    is_too_even = (
+        pl.col("is_blank")
+        & pl.col("are_finer")
+        & (pl.col("n_blanks") >= 3)
+        & (value == pl.col("lowest"))
+        & (-value > pl.when(is_apart).then(1).otherwise(1.5) * usual)
+    )
     is_odd = (
         pl.when(value > 0)
         .then((value > _FAR * largest) & (largest > 0))
-        .otherwise(is_lone & (pl.col("is_limit") | (-value > 3 * usual)))
+        .when(value > -1, ~pl.col("is_limit").fill_null(False))
+        .then(is_far & (pl.col("second") > 0) & (is_repeated | (-value > 10 * usual)))
+        .otherwise(is_far | is_too_even | pl.col("is_spiked"))
     )
     return (
         suspects.join(groups, on=own, nulls_equal=True)
@@ -120,6 +141,28 @@ def check_spiked_blanks(draft: Draft) -> None:
     )
 
 
+def check_dilutions(draft: Draft) -> None:
+    """Warns of a spiked sample whose recovery is low by just the factor of its dilution."""
+    if not (draft.has("dilution") and draft.has("spike")):
+        return
+    factor, recovered = pl.col("dilution"), pl.col("result") / pl.col("spike")
+    is_diluted = (factor >= 2) & _IS_TARGET & (recovered > 0) & ~_IS_BLANK
+    is_lacking = is_diluted & (recovered < 0.6) & (recovered * factor).is_between(0.7, 1.3)
+    if not draft.rows.select(is_lacking.any()).item():
+        return
+    # One recovery of a half is as likely to be a poor one.
+    is_usual = (is_lacking.sum() > 0.8 * is_diluted.sum()) & (factor.filter(is_lacking).sum() > 2)
+    draft.remark(
+        is_lacking & is_usual.over("lab"),
+        "dilution",
+        "dilution_not_applied",
+        "The result is far below its spike, and would be near it if multiplied by the dilution. "
+        "It counts as it stands, because results are taken to include their dilutions.",
+        "Ask the lab for corrected results, or leave the rows out with [[exclude]]. If the results "
+        'are right, set columns.dilution = "" in [[source]].',
+    )
+
+
 def percent_by_mass(draft: Draft, spike_unit: pl.Expr) -> pl.Expr:
     """Finds the results in % that the file shows to be concentrations, and warns where they may be.
 
@@ -143,7 +186,9 @@ def percent_by_mass(draft: Draft, spike_unit: pl.Expr) -> pl.Expr:
     is_shown = in_percent & (spike > 0) & (spike != 100) & ((spike_unit == PERCENT) | is_borne_out)
     draft.set(_by_mass=is_shown.fill_null(False))
     has_spike = in_percent & (spike > 0) & spike_unit.is_null()
-    near = (result / spike).is_between(0.7, 1.3) & (spike < 60)
+    near = (result / spike).is_between(0.7, 1.3) & (
+        (spike < 60) | (pl.col("sample_type") == "SRM") & (spike < 100)
+    )
     is_low = result.is_between(0, _LOW_RECOVERY, "none") & (pl.col("sample_type") == "SRM")
     own = ("lab", "analyte")
     draft.remark(
@@ -181,6 +226,18 @@ def check_recovery_scale(draft: Draft) -> None:
         "recovery_looks_fractional",
         "This recovery is below 2.5 and lacks the % sign that others have. It looks like a "
         "fraction, but counts as a percentage.",
+        "Ask the lab for percentages: 96 or 96%, not 0.96.",
+    )
+    own = ("lab", "sample_type", "analyte")
+    is_near_one = recovery.is_between(0.6, 1.4)
+    are_mixed = (is_near_one.sum() > 1) & (is_near_one | (recovery > 50)).all()
+    draft.remark(
+        (is_near_one & _IS_TARGET & pl.col("result").is_null() & ~is_signed.any())
+        & (are_mixed & (recovery.max() > 50)).over(own),
+        "recovery_pct",
+        "recovery_looks_fractional",
+        "This recovery is near 1, while others of its kind are near 100. It looks like a fraction, "
+        "but counts as a percentage.",
         "Ask the lab for percentages: 96 or 96%, not 0.96.",
     )
     draft.remark(

@@ -8,6 +8,7 @@ from mlv.reading.cells.codes import is_missing
 from mlv.reading.cells.flags import is_detected, is_detection_flag, is_non_detect_flag
 from mlv.reading.cells.numbers import LARGEST, SMALLEST
 from mlv.reading.cleaning.doubtful_numbers import (
+    check_dilutions,
     check_recovery_scale,
     check_spiked_blanks,
     percent_by_mass,
@@ -219,6 +220,7 @@ def _results(draft: Draft) -> None:
     _refuse_negative(draft, "spike")
     check_recovery_scale(draft)
     check_spiked_blanks(draft)
+    check_dilutions(draft)
     _check_flags(draft, qualifiers)
     if digits := [cell for cell in qualifiers if cell.isdigit()]:
         draft.remark(
@@ -249,14 +251,15 @@ def _check_flags(draft: Draft, qualifiers: list[str]) -> None:
         for cell in qualifiers
         if not (cell in settled or is_non_detect_flag(cell) or is_detection_flag(cell))
     ]
-    if not unknown:
+    signs = [cell for cell in qualifiers if cell not in settled and not cell.strip("*#^~!")]
+    if not (unknown or signs):
         return
     # A yes in `detected` settles it, whatever else the flag says.
     flag = pl.col("qualifier")
-    shown = lookup(draft.rows["qualifier"], {c: quoted(c) for c in unknown}, pl.String())
+    shown = lookup(draft.rows["qualifier"], {c: quoted(c) for c in unknown + signs}, pl.String())
     draft.set(_quoted=shown)
     draft.remark(
-        flag.is_in(unknown)
+        (flag.is_in(unknown) | _marks_limits(signs))
         & (pl.col("status") == "used")
         & pl.col("detected").is_null()
         # NR beside an empty cell only says that it is empty.
@@ -270,6 +273,18 @@ def _check_flags(draft: Draft, qualifiers: list[str]) -> None:
             *["_quoted"] * 3,
         ),
     )
+
+
+def _marks_limits(signs: list[str]) -> pl.Expr:
+    """Finds a `*`, which may mean anything, on a reporting limit or on the highest blanks alone."""
+    if not signs:
+        return pl.lit(False)
+    result, is_marked = pl.col("result"), pl.col("qualifier").is_in(signs).fill_null(False)
+    is_blank = is_among("sample_type", ["MB", "MDL_BLANK"]) & (pl.col("role") == "target")
+    rest = result.filter(is_blank & ~is_marked).max()
+    are_highest = (result.filter(is_marked).min() > rest) & is_blank.filter(is_marked).all()
+    is_limit = result == pl.col("reporting_limit")
+    return is_marked & (is_limit | are_highest.over("lab", "analyte")).fill_null(False)
 
 
 def _refuse_negative(draft: Draft, *names: str) -> None:

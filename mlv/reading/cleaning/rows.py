@@ -30,6 +30,7 @@ _ELEMENTS = {
     *("LI", "BE", "B", "MG", "AL", "SI", "P", "S", "CL", "K", "CA", "TI", "V", "CR", "MN", "FE"),
     *("CO", "NI", "CU", "ZN", "AS", "SE", "BR", "SR", "MO", "AG", "CD", "SN", "SB", "BA", "HG"),
     *("TL", "PB", "U", "F", "RB", "CS"),
+    *("SO4", "NO3", "NO2", "NH4", "PO4", "HCO3"),
 }
 _IF_SODIUM = ' If NA is sodium, set values.analyte.NA = "Sodium".'
 

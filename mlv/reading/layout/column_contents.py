@@ -33,7 +33,7 @@ _HOUSEKEEPING = (
     r"|aliquot|depth|latit|longit|\brep(licate)?\b|\brow\b|\bline\b|index|order|\bseq|\bpage"
     r"|invoice|\bpo\b|\bjob|\bsdg|contain|bottle|preserv|\brush|\bbill|price|cost|\blot\b|custody"
     r"|\bcoc\b|version|\bice\b|accredit|certif|\bph\b|moist|solids|location|station|record"
-    r"|\blog(in|ged)|\bdep(t|artment)|section"
+    r"|\blog(in|ged)|\bdep(t|artment)|section|humid|integrat"
 )
 _LIMIT = r"limit|\b(m?dl|lo[dq]|pql|eql|[lu]cl|rpd|rsd|sd)\b|uncert|error|criteri|toleran"
 _MAY_BE_MARK = (
@@ -44,7 +44,10 @@ _SAYS_UNDETECTED = re.compile(
     r"|^(left.?)?censored$",
     re.IGNORECASE,
 )
-REJECTED = r"(?i)\b(reject|invalid|void\b|do not (use|report)|exclud|outlier|unusable|discard)"
+REJECTED = (
+    r"(?i)\b(reject|invalid|void(ed)?\b|do not (use|report)|exclud|outlier|unusable|discard"
+    r"|cancell?ed|withdrawn|retracted|not (reportable|valid\b|usable))"
+)
 _DENIED = re.compile(r"\b(no|not|non)\W+(an? )?(reject|exclud|outlier|discard)", re.IGNORECASE)
 # A word that only says "column", or a few letters that cannot be spoken.
 _NO_NAME = re.compile(

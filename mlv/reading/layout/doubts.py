@@ -23,15 +23,20 @@ NUMBER = (
     CELL.str.replace(",", ".").str.extract(r"^[<\s]*([-+.\deE]+)").cast(pl.Float64, strict=False)
 )
 IS_SPIKED = pl.col("sample_type").is_in(SPIKED_SAMPLE_TYPES) | (pl.col("role") != "target")
+IS_BLANK = pl.col("sample_type").is_in(["MB", "MDL_BLANK"])
 
 
 @dataclass(frozen=True)
 class Doubt:
-    """A column may be our `field`, as it `holds` something. `values` would map its cells."""
+    """A column may be our `field`, as it `holds` something. `values` would map its cells.
+
+    `advice` says what to do where no mapping would help.
+    """
 
     field: str
     holds: str
     values: str = ""
+    advice: str = ""
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,16 @@ class Evidence:
         return rows.filter(own.is_in(cells) & self.is_open)
 
     @cached_property
+    def has_low_recoveries(self) -> bool:
+        return share(self._sample, IS_SPIKED & (pl.col("result") < 0.3 * pl.col("spike"))) > 0
+
+    @cached_property
+    def blanks(self) -> pl.DataFrame:
+        """The blanks that count as numbers."""
+        rows = self.rows.select("source_row", "sample_type", "analyte", "result")
+        return rows.filter(IS_BLANK & pl.col("result").is_not_null() & self.is_open)
+
+    @cached_property
     def unspiked_ids(self) -> pl.Series:
         """The names of the samples that a spike may have been made from."""
         is_sample = self.rows["sample_type"].is_in(["UNSPIKED", "FIELD"])
@@ -97,6 +112,11 @@ class Evidence:
 def quoted(text: str) -> str:
     """Writes text as a string of study.toml."""
     return json.dumps(for_terminal(text), ensure_ascii=False)
+
+
+def as_toml(mapping: dict[str, str]) -> str:
+    """Writes a mapping of their words to ours as the inside of a table of study.toml."""
+    return ", ".join(f'{quoted(cell)} = "{ours}"' for cell, ours in mapping.items())
 
 
 def share(rows: pl.DataFrame, test: pl.Expr) -> float:

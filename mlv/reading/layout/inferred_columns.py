@@ -16,6 +16,7 @@ from mlv.reading.layout.column_contents import (
     dismissed,
     given_fields,
     heading_words,
+    is_concentration_unit,
     unread_columns,
 )
 from schemas.input_fields import FIELDS
@@ -54,7 +55,7 @@ class _Inference:
         # Where each analyte has its own column, another column cannot speak for a row's results.
         if "heading" in self.block.cells.columns:
             return
-        units = [c for c in plain if c.says("unit|uom") and not c.is_limit and c.holds_units]
+        units = [c for c in plain if not c.is_limit and c.holds_units and self._is_unit(c)]
         self._only("unit", [c for c in units if not c.says(_OF_ANOTHER)], "units")
         if self.block.kind == "calibration_points":
             self._internal_standard([c for c in plain if c.says(_STANDARD) and c.is_numeric])
@@ -90,6 +91,13 @@ class _Inference:
         self.origin.read[column.index] = name
         self.origin.notes[column.index] = f"It was recognised by its contents, as it holds {holds}"
         self.block.notes.append(f"{name} = {column.heading}, as it holds {holds}")
+
+    def _is_unit(self, column: Unread) -> bool:
+        """Tells whether a column of units is headed so, or stands right after the results."""
+        follows_result = self.origin.read.get(column.index - 1) == "result"
+        return column.says("unit|uom|einheit|unidad|eenheid") or (
+            follows_result and not column.is_nameless and column.all_are(is_concentration_unit)
+        )
 
     def _is_time_of(self, name: str, column: Unread) -> bool:
         if name in self.wanted or name not in FIELDS[self.block.kind] or not column.holds_times:
@@ -160,14 +168,16 @@ def _sample_numbers_as_labs(block: Block, origin: Origin, context: Context) -> N
     """Finds a `Lab Code` that is the lab's code for each sample, and not a code for the lab."""
     heading, cells = block.headings.get("lab", ""), block.cells
     is_code = re.search(r"\b(code|id|no|number)\b", heading_words(heading))
-    if not is_code or "lab" in context.source.columns or "analyte" not in cells.columns:
+    if not heading or "lab" in context.source.columns or "analyte" not in cells.columns:
+        return
+    if not is_code and not _SAMPLE_NUMBER.fullmatch(cells["lab"][0] or ""):
         return
     labs = cells["lab"].drop_nulls().unique()
     sample = [name for name in ("sample_id", "sample_type") if name in cells.columns]
     if sample and cells.select("lab", *sample).drop_nulls("lab").n_unique() > len(labs):
         return
     are_numbers = all(_SAMPLE_NUMBER.fullmatch(lab) for lab in labs)
-    if len(labs) < 2 or not are_numbers:
+    if len(labs) < 2 or not (is_code and are_numbers):
         if len(labs) > 2 and not cells.select("lab", "analyte").is_duplicated().any():
             block.remarks.append(
                 (

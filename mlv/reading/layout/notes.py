@@ -76,13 +76,20 @@ def _on_cells(sheet: Sheet, evidence: Evidence) -> Iterator[tuple[str, str]]:
 def _around_table(sheet: Sheet, evidence: Evidence) -> Iterator[tuple[str, str]]:
     if evidence.is_instruments and evidence.block.format != REPLICATES_ACROSS:
         return
-    filled, rows = sheet.below(0), evidence.rows
-    first, last = rows["source_row"][0], rows["source_row"][-1]
+    for number, line in lines_around(sheet, evidence.rows["source_row"]):
+        if _is_unheeded(line, evidence.rows):
+            yield f"row {number}", line
+
+
+def lines_around(sheet: Sheet, table_rows: pl.Series) -> Iterator[tuple[int, str]]:
+    """Gives the titles above these rows and the footnotes below them, each with its number."""
+    filled = sheet.below(0)
+    first, last = table_rows[0], table_rows[-1]
     ends = [*filled.head(min(first - 1, TOP_ROWS)).rows(), *filled.tail(_LAST_ROWS).rows()]
     for *cells, number, _ in dict.fromkeys(ends):
         texts = [] if first <= number <= last else [text for text in map(tidy, cells) if text]
-        if len(texts) <= _MOST_CELLS and _is_unheeded(line := " ".join(texts), rows):
-            yield f"row {number}", line
+        if 0 < len(texts) <= _MOST_CELLS:
+            yield number, " ".join(texts)
 
 
 def _is_unheeded(note: str, rows: pl.DataFrame) -> bool:

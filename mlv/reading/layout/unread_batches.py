@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from mlv.reading.layout.column_contents import Unread
-from mlv.reading.layout.doubts import CELL, IS_SPIKED, Doubt, Evidence, share
+from mlv.reading.layout.doubts import CELL, IS_BLANK, IS_SPIKED, Doubt, Evidence, share
 
 _INSTRUMENT = re.compile(
     r"((u?h?p?lc|gc|icp|ic|ms|oes|aes|aas?|ecd|fid|msd|qqq|tof|inst(r(ument)?)?)[ /_-]?)+"
@@ -14,7 +14,6 @@ _INSTRUMENT = re.compile(
 )
 _SAYS_INSTRUMENT = r"instr|strument|ger[aä]t|appar|equip|analy[sz]er|machine|system"
 _SAYS_BATCH = r"batch|\bcharge|\bs[eé]rie|\blote|\blotto|\bansatz|work ?(group|list)|\brun\b"
-_IS_BLANK = pl.col("sample_type").is_in(["MB", "MDL_BLANK"])
 
 
 def doubt_batches(column: Unread, evidence: Evidence) -> Doubt | None:
@@ -70,4 +69,4 @@ def _groups_samples(rows: pl.DataFrame) -> bool:
 def _have_own_controls(rows: pl.DataFrame) -> bool:
     """Tells whether each label has a blank and a spiked sample of its own, as a batch does."""
     is_spike = IS_SPIKED & (pl.col("role") == "target")
-    return share(rows, (_IS_BLANK.any() & is_spike.any()).over("_cell")) == 1
+    return share(rows, (IS_BLANK.any() & is_spike.any()).over("_cell")) == 1

@@ -9,7 +9,12 @@ from mlv.reading.layout.column_contents import Unread
 from mlv.reading.layout.doubts import Doubt, Evidence, quoted
 from mlv.reading.layout.source_columns import few_values
 from mlv.reading.layout.unread_batches import doubt_batches
-from mlv.reading.layout.unread_dilutions import doubt_diluted_results, doubt_dilutions
+from mlv.reading.layout.unread_dilutions import (
+    doubt_diluted_results,
+    doubt_dilutions,
+    doubt_lost_dilutions,
+)
+from mlv.reading.layout.unread_kinds import doubt_kinds
 from mlv.reading.layout.unread_labels import (
     doubt_codes,
     doubt_dates,
@@ -20,16 +25,19 @@ from mlv.reading.layout.unread_labels import (
 from mlv.reading.layout.unread_marks import (
     doubt_answers,
     doubt_constant_answer,
+    doubt_high_blanks,
     doubt_marks,
     doubt_words,
 )
 from mlv.reading.layout.unread_numbers import doubt_numbers
+from mlv.reading.layout.unread_results import doubt_second_results
 
 # The plainest evidence comes first, and the first doubt stands.
 _JUDGES = (
     *(doubt_marks, doubt_units, doubt_codes, doubt_dates),
     *(doubt_answers, doubt_constant_answer, doubt_links, doubt_diluted_results, doubt_numbers),
-    *(doubt_dilutions, doubt_groups, doubt_words, doubt_batches),
+    *(doubt_dilutions, doubt_lost_dilutions, doubt_second_results, doubt_kinds, doubt_groups),
+    *(doubt_words, doubt_high_blanks, doubt_batches),
 )
 
 
@@ -91,8 +99,10 @@ def _remedy(column: Unread, doubt: Doubt, file: str) -> str:
     heading = quoted(column.heading)
     lines = ["[[source]]", f"files = {quoted(file)}", f"columns.{doubt.field} = {heading}"]
     lines += [f"values.{doubt.field} = {{ {doubt.values} }}"] if doubt.values else []
+    to_read = (
+        doubt.advice or "To read it, paste this into study.toml:\n\n" + "\n".join(lines) + "\n"
+    )
     return (
         "If it does not need to be read, give the file's [[source]] block the line "
-        "ignore_columns = "
-        f"[{heading}]. To read it, paste this into study.toml:\n\n" + "\n".join(lines) + "\n"
+        f"ignore_columns = [{heading}]. {to_read}"
     )

@@ -1,14 +1,23 @@
 """Columns that are not read, and that may hold dilutions or the results with them applied."""
 
+import re
+
 import polars as pl
 
 from mlv.reading.cells.numbers import dilution_factor, plain_number
-from mlv.reading.layout.column_contents import Unread
-from mlv.reading.layout.doubts import CELL, IS_SPIKED, NUMBER, Doubt, Evidence, share
+from mlv.reading.layout.column_contents import MOST_CODES, Unread
+from mlv.reading.layout.doubts import CELL, IS_SPIKED, NUMBER, Doubt, Evidence, as_toml, share
 
 _USUAL = [1.0, *(step * 10.0**power for power in range(5) for step in (2, 2.5, 4, 5, 10))]
 _FACTOR, _RESULT = pl.col("_factor"), pl.col("result")
 _TAKEN = "dilutions, which the results are taken to include"
+_LACKING = "what may be dilutions that the results do not include"
+_FOLDS = {"two": 2, "four": 4, "five": 5, "ten": 10, "twenty": 20, "fifty": 50, "hundred": 100}
+_WITHIN_TEXT = re.compile(
+    rf"(?:\b1 ?(?::|/|in) ?|\b[x×] ?|\bdf\W*)(\d+)"
+    rf"|\b(\d+|{'|'.join(_FOLDS)})(?: ?[x×]\b|[ -]?fold)",
+    re.IGNORECASE,
+)
 
 
 def _is_eligible(column: Unread, evidence: Evidence) -> bool:
@@ -38,7 +47,7 @@ def doubt_dilutions(column: Unread, evidence: Evidence) -> Doubt | None:
         _factor=CELL.replace_strict(factors, default=None, return_dtype=pl.Float64)
     )
     if are_usual and _mends_recoveries(rows):
-        return Doubt("dilution", "what may be dilutions that the results do not include")
+        return Doubt("dilution", _LACKING)
     # Most samples are run as they are. Under a heading that says something, 1 and 2 are counts.
     are_most_neat = share(rows.drop_nulls("_factor"), _FACTOR == 1) >= 0.5
     is_large = share(rows, _FACTOR >= 5) > 0
@@ -50,6 +59,46 @@ def doubt_dilutions(column: Unread, evidence: Evidence) -> Doubt | None:
         )
         return None if is_amount or is_of_analyte else Doubt("dilution", f"what may be {_TAKEN}")
     return None
+
+
+def doubt_lost_dilutions(column: Unread, evidence: Evidence) -> Doubt | None:
+    """Finds factors, volumes or remarks, under any heading, that explain very low recoveries."""
+    if evidence.block.kind != "results" or evidence.is_instruments or column.is_limit:
+        return None
+    if not evidence.lacks("dilution") or len(column.distinct) > MOST_CODES:
+        return None
+    if not evidence.has_low_recoveries:
+        return None
+    rows = evidence.sample(column).filter(IS_SPIKED, pl.col("spike") > 0, role="target")
+    for factors in _possible_factors(column):
+        factor = CELL.replace_strict(factors, default=1.0, return_dtype=pl.Float64)
+        tried = rows.with_columns(_factor=factor)
+        others_are_low = share(tried.filter(_FACTOR < 2), 0.6 * pl.col("spike") > _RESULT) > 0.2
+        if share(tried, _FACTOR >= 4) and _mends_recoveries(tried) and not others_are_low:
+            written = {cell: f"{factor:g}" for cell, factor in factors.items()}
+            return Doubt("dilution", _LACKING, as_toml(written))
+    return None
+
+
+def _possible_factors(column: Unread) -> list[dict[str, float]]:
+    """Reads the cells as factors, as amounts of sample taken, or as remarks that name a factor."""
+    numbers = {cell: n for cell in column.values if (n := plain_number(cell) or 0) > 0}
+    if not column.is_numeric or not numbers:
+        return [{cell: _factor_within(cell) for cell in column.values}]
+    least, most = min(numbers.values()), max(numbers.values())
+    readings = (
+        numbers,
+        {cell: round(most / number, 1) for cell, number in numbers.items()},
+        {cell: round(number / least, 1) for cell, number in numbers.items()},
+    )
+    # Among the numbers of vials, say, some would fit by chance.
+    return [own for own in readings if all(factor in _USUAL for factor in own.values())]
+
+
+def _factor_within(text: str) -> float:
+    match = _WITHIN_TEXT.search(text.lower())
+    factor = match[1] or match[2] if match else "1"
+    return float(_FOLDS.get(factor, factor))
 
 
 def _mends_recoveries(rows: pl.DataFrame) -> bool:

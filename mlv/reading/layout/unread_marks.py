@@ -5,7 +5,16 @@ import polars as pl
 from mlv.reading.cells import codes
 from mlv.reading.cells.flags import is_detection_flag
 from mlv.reading.layout.column_contents import REJECTED, Unread, says_rejected
-from mlv.reading.layout.doubts import CELL, IS_SPIKED, NUMBER, Doubt, Evidence, quoted, share
+from mlv.reading.layout.doubts import (
+    CELL,
+    IS_BLANK,
+    IS_SPIKED,
+    NUMBER,
+    Doubt,
+    Evidence,
+    as_toml,
+    share,
+)
 
 _ASKS_OF_USE = r"\buse|valid|reportab|includ|exclu|reject|outlier|omit|\bkeep|accept|dropp|remov"
 _RESULT = pl.col("result")
@@ -16,6 +25,7 @@ _IS_LIMIT = (
 )
 _RARE = 0.2
 _MOST_WORDS = 12
+_MOST_VERDICTS = 3
 
 
 def doubt_marks(column: Unread, evidence: Evidence) -> Doubt | None:
@@ -58,7 +68,7 @@ def doubt_answers(column: Unread, evidence: Evidence) -> Doubt | None:
         is_pointed = column.says(_ASKS_OF_USE) or rows.height <= _RARE * n_rows
         others = {cell.strip(): "true" for cell in cells[not answer]}
         mapping = {cell.strip(): "false" for cell in cells[answer]} | others
-        values = _as_toml(mapping)
+        values = as_toml(mapping)
         if kind == "calibration_points" and evidence.lacks("used") and is_pointed:
             return Doubt("used", "a yes or no that sets some standards apart", values)
         if kind != "results" or ("non_detect" in rows["status"] and "used" not in rows["status"]):
@@ -96,7 +106,7 @@ def doubt_constant_answer(column: Unread, evidence: Evidence) -> Doubt | None:
     return Doubt(
         "detected",
         "one yes or no for every row, which may mark them all as non-detects",
-        _as_toml({answer: "false"}),
+        as_toml({answer: "false"}),
     )
 
 
@@ -120,7 +130,7 @@ def doubt_words(column: Unread, evidence: Evidence) -> Doubt | None:
         "analyte",
         "result",
         _cell=column.beside(evidence.rows),
-        is_blank=pl.col("sample_type").is_in(["MB", "MDL_BLANK"]),
+        is_blank=IS_BLANK,
         is_limit=(pl.col("reporting_limit") == _RESULT).fill_null(False),
         is_open=pl.lit(evidence.is_open)
         & (pl.col("status") != "non_detect")
@@ -149,12 +159,45 @@ def doubt_words(column: Unread, evidence: Evidence) -> Doubt | None:
         is_rare = n_rows <= _RARE * rows.height and len(column.values) <= 2
         is_telling = are_limits or column.is_flag or word in high
         if is_telling or (is_rare and in_blanks and not column.is_remark):
-            others = [cell for cell in column.values if cell != word.strip()]
-            mapping = {word.strip(): "false"} | dict.fromkeys(others, "true")
-            return Doubt(
-                "detected", f"{word.strip()[:60]!r}, which may mark non-detects", _as_toml(mapping)
-            )
+            return _as_non_detects(word, column)
     return None
+
+
+def doubt_high_blanks(column: Unread, evidence: Evidence) -> Doubt | None:
+    """Finds a mark, under any heading, that only blanks far above all the others bear."""
+    mapped = evidence.context.source.columns
+    if evidence.block.kind != "results" or "" in (mapped.get("qualifier"), mapped.get("detected")):
+        return None
+    if evidence.is_vendors or "heading" in evidence.block.cells.columns or column.is_limit:
+        return None
+    if len(column.values) > _MOST_VERDICTS or len(column.distinct) > _MOST_WORDS:
+        return None
+    if (column.is_numeric and not column.is_yes_or_no) or column.holds_dates:
+        return None
+    blanks = evidence.blanks.with_columns(_cell=column.beside(evidence.blanks))
+    for word in column.written(lambda cell: not codes.is_missing(cell)):
+        is_marked = CELL.eq_missing(word)
+        rest = _RESULT.filter(~is_marked).abs().max().over("analyte")
+        marked = blanks.with_columns(rest=rest).filter(is_marked)
+        # A remark beside one high blank is more likely to explain it than to deny it.
+        if marked.height < 1 + column.is_remark:
+            continue
+        is_alone = pl.len().over("analyte", "result") == 1
+        far = pl.when(is_alone).then(10).otherwise(2) * pl.col("rest")
+        is_limit = (far < _RESULT) & (_RESULT.round_sig_figs(2) / _RESULT - 1).abs().lt(1e-9)
+        if share(marked, is_limit) > 0.8 and _count_used(word, column, evidence) == marked.height:
+            return _as_non_detects(word, column)
+    return None
+
+
+def _count_used(cell: str, column: Unread, evidence: Evidence) -> int:
+    return evidence.marked(column, [cell]).filter(status="used").height
+
+
+def _as_non_detects(word: str, column: Unread) -> Doubt:
+    others = [cell for cell in column.values if cell != word.strip()]
+    mapping = {word.strip(): "false"} | dict.fromkeys(others, "true")
+    return Doubt("detected", f"{word.strip()[:60]!r}, which may mark non-detects", as_toml(mapping))
 
 
 def _of_high_blanks(rows: pl.DataFrame) -> list[str]:
@@ -174,10 +217,6 @@ def _of_high_blanks(rows: pl.DataFrame) -> list[str]:
         .join(rows.filter(~pl.col("is_blank")), on="_cell", how="anti")
     )
     return words["_cell"].drop_nulls().to_list()
-
-
-def _as_toml(mapping: dict[str, str]) -> str:
-    return ", ".join(f'{quoted(cell)} = "{ours}"' for cell, ours in mapping.items())
 
 
 def _are_extreme(marked: pl.DataFrame, evidence: Evidence) -> bool:

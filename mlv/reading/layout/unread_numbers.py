@@ -96,6 +96,9 @@ def _amount(column: Unread, rows: pl.DataFrame, evidence: Evidence) -> Doubt | N
         gross = 100 * _RESULT / pl.col("spike")
         net = gross - 100 * pl.col("native").fill_null(0) / pl.col("spike")
         agrees = ((_X - net).abs() <= 2 + 0.03 * net) | (is_matrix_spike & (gross >= _X - 2))
+        if others.is_empty() and share(filled, gross.is_not_null()) == 1:
+            # With no unspiked row to set it apart, any number near 100 would pass for a recovery.
+            are_percent = are_percent and share(filled, agrees) >= 0.5
         if filled.height and (is_named or are_percent) and share(filled, agrees) < 1:
             return Doubt("recovery_pct", "what may be recoveries that the results do not give")
     return None

@@ -7,6 +7,7 @@ import polars as pl
 
 from mlv.findings import findings, gather, shown
 from mlv.reading.files.sheet import squash
+from mlv.reading.layout.headings import split_unit
 from mlv.reading.reconcile.statuses import is_counted
 from mlv.stats.scopes import is_among
 from schemas.vocabulary import VARIANTS
@@ -179,7 +180,7 @@ def near_spellings(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
         alike = defaultdict(list)
         for text in rows[name].unique().drop_nulls().sort():
             # A spreadsheet makes 1 of 01, and a script 1.0 of 1.
-            plain = re.sub(r"(?<![\d.,])0+(?=\d)|(?<=\d)\.0+$", "", text)
+            plain = re.sub(r"(?<![\d.,])0+(?=\d)|(?<=\d)\.0+$", "", split_unit(text)[0])
             alike[squash(plain), *re.findall(r"\d+", plain)].append(text)
         messages += [
             f"`{name}` is written {' and '.join(map(repr, texts))}. These count as different names."
