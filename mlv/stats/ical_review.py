@@ -37,6 +37,8 @@ def review_calibrations(
             "or more standards with a mean response factor above zero.",
             "calibration",
         ),
+        "Ask the lab for the standards' responses, or for the calibration's RSD and number of "
+        "points.",
     )
     return gather(
         [

@@ -163,6 +163,7 @@ def review_verification(table: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFra
                         shown("existing_mdl"),
                         shown("verified_mdl"),
                     ),
+                    "Adopt the new MDL, and update the lab's file of limits in force.",
                 ),
                 findings(
                     table.filter(existing, action="new_study"),
@@ -195,6 +196,7 @@ def review_verification(table: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFra
                         shown("loq"),
                         shown("raise_loq_above"),
                     ),
+                    "Choose a higher LOQ, and update the lab's file of limits in force.",
                 ),
                 findings(
                     table.filter(existing, pl.col("n_spikes_left_out") > 0),
