@@ -37,7 +37,11 @@ def test_a_mark_beside_high_blanks_under_a_heading_about_paperwork(read):
 
 @pytest.mark.parametrize(
     ("heading", "cells"),
-    [("Aliquot (mL)", "100|10|100|20"), ("Comments", "|run at 10x||diluted fivefold")],
+    [
+        ("Aliquot (mL)", "100|10|100|20"),
+        ("Mass (g)", "2.01|0.198|1.99|0.405"),
+        ("Comments", "|run at 10x||diluted fivefold"),
+    ],
 )
 def test_a_dilution_that_the_results_lack_is_followed_to_the_end(read, heading, cells):
     text = table("OPR", "39 4.1 38 8.2", heading, cells)
@@ -76,6 +80,9 @@ def test_what_is_put_to_the_user(read):
         (table("FIELD", "3.9 42 11", "Wdh", "4.2|40|12", spike=""), "column_not_read"),
         (table("OPR", "39 41", "Filtered?", "Y|N"), "column_not_read"),
         (table("OPR", "39 41", "Test medium", "Brine|Brine"), "column_not_read"),
+        (blanks("0.12 3 0.07 3", "Record type", "1|2|1|2"), "column_not_read"),
+        (blanks("0.12 3", "Printed as", "0.12|less than 3"), "column_not_read"),
+        (recoveries + "OPR,Tin,96\nOPR,Tin,999\nOPR,Tin,104\n", "number_may_be_code"),
         (blanks("0.12 0.8* 0.07 0.2"), "unknown_qualifier"),
         (blanks("0.42 -0.37 -1 0.55 -0.18"), "number_may_be_code"),
         (blanks("0.42 0.81 -1 0.55 0.18"), "number_may_be_code"),

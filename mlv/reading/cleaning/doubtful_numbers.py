@@ -108,7 +108,7 @@ def _suspects(draft: Draft, name: str) -> pl.DataFrame:
     )
     is_odd = (
         pl.when(value > 0)
-        .then((value > _FAR * largest) & (largest > 0))
+        .then((value > (5 if name == "recovery_pct" else _FAR) * largest) & (largest > 0))
         .when(value > -1, ~pl.col("is_limit").fill_null(False))
         .then(is_far & (pl.col("second") > 0) & (is_repeated | (-value > 10 * usual)))
         .otherwise(is_far | is_too_even | pl.col("is_spiked"))

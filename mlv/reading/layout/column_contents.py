@@ -225,6 +225,8 @@ class Unread:
                 return takes_letters
             if codes.is_non_detect_word(text) or says_undetected(text):
                 return True
+            if text.lower().startswith("less than"):
+                return is_result(text)
             return text.startswith(("<", "≤")) and is_non_detect_flag(text)
 
         return [cell for cell in suspects if is_mark(tidy(cell))]

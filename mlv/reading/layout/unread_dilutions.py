@@ -88,11 +88,16 @@ def _possible_factors(column: Unread) -> list[dict[str, float]]:
     least, most = min(numbers.values()), max(numbers.values())
     readings = (
         numbers,
-        {cell: round(most / number, 1) for cell, number in numbers.items()},
-        {cell: round(number / least, 1) for cell, number in numbers.items()},
+        {cell: _nominal(most / number) for cell, number in numbers.items()},
+        {cell: _nominal(number / least) for cell, number in numbers.items()},
     )
     # Among the numbers of vials, say, some would fit by chance.
     return [own for own in readings if all(factor in _USUAL for factor in own.values())]
+
+
+def _nominal(ratio: float) -> float:
+    """Gives the usual factor that a ratio of two weighed amounts is close to, or else the ratio."""
+    return next((usual for usual in _USUAL if abs(ratio / usual - 1) < 0.06), ratio)
 
 
 def _factor_within(text: str) -> float:

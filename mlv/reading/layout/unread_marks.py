@@ -172,15 +172,16 @@ def doubt_high_blanks(column: Unread, evidence: Evidence) -> Doubt | None:
         return None
     if len(column.values) > _MOST_VERDICTS or len(column.distinct) > _MOST_WORDS:
         return None
-    if (column.is_numeric and not column.is_yes_or_no) or column.holds_dates:
+    is_number = column.is_numeric and not column.is_yes_or_no
+    if (is_number and not column.all_are(str.isdecimal)) or column.holds_dates:
         return None
     blanks = evidence.blanks.with_columns(_cell=column.beside(evidence.blanks))
     for word in column.written(lambda cell: not codes.is_missing(cell)):
         is_marked = CELL.eq_missing(word)
         rest = _RESULT.filter(~is_marked).abs().max().over("analyte")
         marked = blanks.with_columns(rest=rest).filter(is_marked)
-        # A remark beside one high blank is more likely to explain it than to deny it.
-        if marked.height < 1 + column.is_remark:
+        # Beside one high blank, a remark is likely to explain it, and a number to be chance.
+        if marked.height < 1 + (column.is_remark or is_number):
             continue
         is_alone = pl.len().over("analyte", "result") == 1
         far = pl.when(is_alone).then(10).otherwise(2) * pl.col("rest")
