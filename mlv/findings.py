@@ -85,7 +85,9 @@ def listed(names: pl.Expr) -> pl.Expr:
 def shown(number: pl.Expr | str, figures: int = 4) -> pl.Expr:
     """A number as text for a message."""
     value = pl.col(number) if isinstance(number, str) else number
-    return value.cast(pl.Float64).round_sig_figs(figures).cast(pl.String).str.strip_suffix(".0")
+    # Rounding to tens or more divides by an inexact number, whose noise the second round removes.
+    rounded = value.cast(pl.Float64).round_sig_figs(figures).round_sig_figs(max(figures, 12))
+    return rounded.cast(pl.String).str.strip_suffix(".0")
 
 
 def located(problem: dict[str, object]) -> str:
