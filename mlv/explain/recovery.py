@@ -9,7 +9,7 @@ from mlv.explain.case import WHY, Case, Sources, Working, matching, share_pct
 from mlv.explain.explanation import Equation, Listing
 from mlv.explain.generic import meanings
 from mlv.explain.sources import having, in_scope, measured, miscount
-from mlv.stats.comparable import SAME_MATERIAL, background_rows, stated
+from mlv.stats.comparable import SAME_MATERIAL, background_links, background_rows
 from mlv.stats.lab_recovery import recoveries_by_test
 from mlv.stats.scopes import IS_NON_DETECT, counted
 from schemas import recovery
@@ -168,7 +168,7 @@ def backgrounds(case: Case, used: pl.DataFrame) -> list[Listing]:
         pl.col("sample_type").is_in(MATRIX_SPIKES) | (pl.col("native_used") != 0),
         matching({"role": "target", "recovery_source": "computed"}),
     )
-    key = [*same, *stated(corrected)]
+    key = [*same, *background_links(corrected)]
     spikes = corrected.select(*key, "native_used").unique(key)
     samples = measured(case, ["UNSPIKED", "FIELD"])
     # Rows that were set aside are listed too, with their reason.

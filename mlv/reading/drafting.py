@@ -14,9 +14,10 @@ from mlv.reading.files.problems import PASS_OVER, FileError
 from mlv.reading.files.sheet import Sheet
 from mlv.reading.formats import read_blocks
 from mlv.reading.layout.block import Context
+from mlv.reading.layout.column_guesses import Guess
 from mlv.reading.layout.inferred_columns import infer_columns
 from mlv.reading.layout.source_columns import origin_of
-from mlv.reading.layout.suggestions import Guess, UnknownLayoutError
+from mlv.reading.layout.suggestions import UnknownLayoutError
 from mlv.safe_text import for_terminal
 from schemas.settings.reading import Source
 

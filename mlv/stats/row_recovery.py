@@ -3,7 +3,7 @@
 import polars as pl
 
 from mlv.findings import findings, gather, merge_analytes, shown
-from mlv.stats.comparable import SAME_MATERIAL, background_rows, stated
+from mlv.stats.comparable import SAME_MATERIAL, background_links, background_rows
 from mlv.stats.grouped import group_keys, moments
 from mlv.stats.resolution import rounding_error
 from mlv.stats.scopes import IS_NON_DETECT, counted, is_among
@@ -67,7 +67,7 @@ def add_recoveries(
 
 def _with_backgrounds(measurements: pl.DataFrame) -> pl.DataFrame:
     """Adds `_background`, and `_has_ipr` for a material that has one and is an IPR's matrix."""
-    links = stated(measurements)
+    links = background_links(measurements)
     key = [*SAME_MATERIAL, *links]
     rows = measurements.with_columns(_material=group_keys(measurements, key))
     if links:
@@ -124,7 +124,7 @@ def _without_background(measurements: pl.DataFrame) -> pl.DataFrame:
     iprs = _matrix_iprs(measurements).filter(pl.col("native").is_null(), recovery_source="computed")
     if iprs.is_empty():
         return gather([])
-    key = [*SAME_MATERIAL, "medium", *stated(measurements)]
+    key = [*SAME_MATERIAL, "medium", *background_links(measurements)]
     spikes = iprs.select(key).unique()
     corrected = background_rows(spikes, measurements).select(
         pl.col(f"{n}_of_spike").alias(n) for n in key

@@ -62,7 +62,7 @@ def check_arithmetic(
     for figure in figures:
         members = [results[place] for place in figure.members if place in results]
         has_commas = any(
-            "," in m.written and plain_number(m.written, ",") == m.value
+            "," in m.written and plain_number(m.written.strip(), ",") == m.value
             for m in members
             if m.written
         )

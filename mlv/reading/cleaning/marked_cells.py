@@ -26,7 +26,7 @@ _WARNINGS = {
     ),
     "invisible": (
         "hidden_cells",
-        "A number format or white text hides {}, but the results there count.",
+        "A number format or the colour of the text hides {}, but the results there count.",
         _HIDDEN,
     ),
     "struck": (
@@ -43,6 +43,11 @@ _WARNINGS = {
         "format_not_read",
         "A number format shows words or signs beside the value in {}, and they are not read.",
         f"Check that they do not change its meaning. {_CONVERT}",
+    ),
+    "raised": (
+        "format_not_read",
+        "The number in {} ends in a superscript, which is not read.",
+        "Check that it marks a footnote which changes nothing, and is not a power.",
     ),
     "scaled": (
         "format_scales_value",

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
@@ -17,8 +17,8 @@ _RELATION_ID = "{http://schemas.openxmlformats.org/officeDocument/2006/relations
 _CELL = rb"<(?:\w+:)?c (?=[^>]*?\br=\"([A-Z]{1,3})(\d+)\")"
 _FORMULA = rb"<(?:\w+:)?f\b(?:[^<]*</(?:\w+:)?f>|[^<>]*/>)"
 _TRUE = ("1", "true")
-_WHITE_INDEX = 9
-_WHITE = {("rgb", "FFFFFFFF"), ("rgb", "00FFFFFF"), ("theme", "0"), ("indexed", str(_WHITE_INDEX))}
+WHITE_INDEX = 9
+_WHITE = {("rgb", "FFFFFFFF"), ("rgb", "00FFFFFF"), ("theme", "0"), ("indexed", str(WHITE_INDEX))}
 
 Area = tuple[Position, Position]
 
@@ -29,7 +29,8 @@ class Markup:
 
     `formatted` has each format that may change a cell's meaning, and whether the cell is a number.
     A `stale` formula has a value that may be out of date. In a `conditional` area, a rule may add
-    text to cells, hide them or strike them out. A `white` cell has white text and no fill.
+    text to cells, hide them or strike them out. A `white` cell has text in its background's
+    colour. `raised` has the plain part of each number that ends in a superscript.
     """
 
     percents: list[Position] = field(default_factory=list)
@@ -38,6 +39,7 @@ class Markup:
     stale: list[Position] = field(default_factory=list)
     struck: list[Position] = field(default_factory=list)
     white: list[Position] = field(default_factory=list)
+    raised: dict[Position, str] = field(default_factory=dict)
     notes: dict[Position, str] = field(default_factory=dict)
     conditional: list[Area] = field(default_factory=list)
     merged: list[Area] = field(default_factory=list)
@@ -54,6 +56,7 @@ class _Book:
     struck_styles: list[int]
     white_styles: list[int]
     struck_strings: set[int]
+    raised_strings: dict[int, str]
     telling_rules: set[int]
     asks_to_calculate: bool
     saved_uncalculated: bool
@@ -86,15 +89,24 @@ def read_xlsx_markup(raw: bytes) -> dict[str, Markup]:
 
 
 def _notes(worksheet: str, read: Callable[[str], bytes]) -> dict[Position, str]:
-    """Gives the text of the notes that are attached to a worksheet's cells."""
+    """Gives the text of a worksheet's notes and text boxes, by the cells that they stand at."""
     folder, _, name = worksheet.rpartition("/")
-    return {
+    relations = ElementTree.fromstring(read(f"{folder}/_rels/{name}.rels"))
+
+    def parts(kind: str, path: str) -> Iterator[ElementTree.Element]:
+        for relation in relations:
+            if relation.get("Type", "").endswith(kind):
+                target = "xl/" + relation.get("Target", "").lstrip("./").removeprefix("xl/")
+                yield from ElementTree.fromstring(read(target)).iterfind(path)
+
+    boxes = {
+        (int(box.findtext("{*}from/{*}row", "0")), int(box.findtext("{*}from/{*}col", "0"))): text
+        for box in parts("/drawing", "*")
+        if (text := " ".join("".join(line.itertext()) for line in box.iterfind(".//{*}p")))
+    }
+    return boxes | {
         at: "".join(note.itertext())
-        for relation in ElementTree.fromstring(read(f"{folder}/_rels/{name}.rels"))
-        if relation.get("Type", "").endswith("/comments")
-        for note in ElementTree.fromstring(
-            read("xl/" + relation.get("Target", "").lstrip("./").removeprefix("xl/"))
-        ).iterfind("{*}commentList/{*}comment")
+        for note in parts("/comments", "{*}commentList/{*}comment")
         for at, _ in _areas(note.get("ref", "").encode())
     }
 
@@ -118,6 +130,37 @@ def _is_white(font: ElementTree.Element) -> bool:
     return any(_WHITE.intersection(c.items()) and not c.get("tint") for c in colours)
 
 
+def _before_superscript(text: ElementTree.Element) -> str | None:
+    """Gives the number in a text such as 0.5 with a raised 1, which would be read as 0.51."""
+    runs = text.findall("{*}r")
+    if not runs or runs[-1].find("{*}rPr/{*}vertAlign[@val='superscript']") is None:
+        return None
+    *plain, raised = (run.findtext("{*}t", "") for run in runs)
+    is_number = re.fullmatch(r"[<\s-]*[\d.,]+", "".join(plain)) and raised.isdecimal()
+    return "".join(plain) if is_number else None
+
+
+def _unseen_styles(styles: ElementTree.Element) -> list[int]:
+    """Finds the styles whose text is white on no fill, or has the colour of its fill."""
+    fonts = {str(i): font for i, font in enumerate(styles.iterfind("{*}fonts/{*}font"))}
+    solid = {
+        str(index): colour.attrib
+        for index, fill in enumerate(styles.iterfind("{*}fills/{*}fill"))
+        for colour in fill.iterfind("{*}patternFill[@patternType='solid']/{*}fgColor")
+    }
+
+    def is_unseen(font: ElementTree.Element, fill: str) -> bool:
+        is_alike = any(colour.attrib == solid.get(fill) for colour in font.iterfind("{*}color"))
+        return is_alike or (fill == "0" and _is_white(font))
+
+    return [
+        index
+        for index, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+        if (font := fonts.get(style.get("fontId", ""))) is not None
+        and is_unseen(font, style.get("fillId", "0"))
+    ]
+
+
 def _read_book(workbook: ElementTree.Element, styles: ElementTree.Element, strings: bytes) -> _Book:
     codes = {
         number_format.get("numFmtId", ""): number_format.get("formatCode", "")
@@ -127,11 +170,18 @@ def _read_book(workbook: ElementTree.Element, styles: ElementTree.Element, strin
     fonts = {
         str(i) for i, font in enumerate(styles.iterfind("{*}fonts/{*}font")) if _is_struck(font)
     }
-    white = {
-        str(i) for i, font in enumerate(styles.iterfind("{*}fonts/{*}font")) if _is_white(font)
+    crossed = {
+        str(index)
+        for index, border in enumerate(styles.iterfind("{*}borders/{*}border"))
+        if border.find("{*}diagonal[@style]") is not None
+        and (border.get("diagonalUp") in _TRUE or border.get("diagonalDown") in _TRUE)
     }
     cell_styles = list(enumerate(styles.iterfind("{*}cellXfs/{*}xf")))
-    texts = ElementTree.fromstring(strings) if re.search(rb"[<:]strike\b", strings) else ()
+    texts = (
+        ElementTree.fromstring(strings)
+        if re.search(rb'[<:]strike\b|"superscript"', strings)
+        else ()
+    )
     calculation = next((part.attrib for part in workbook.iterfind("{*}calcPr")), {})
     return _Book(
         [index for index, style in cell_styles if style.get("numFmtId") in percents],
@@ -140,9 +190,10 @@ def _read_book(workbook: ElementTree.Element, styles: ElementTree.Element, strin
             for index, style in cell_styles
             if changes_meaning(code := codes.get(style.get("numFmtId", ""), ""))
         },
-        [index for index, style in cell_styles if style.get("fontId") in fonts],
-        [i for i, s in cell_styles if s.get("fontId") in white and s.get("fillId", "0") == "0"],
+        [i for i, s in cell_styles if s.get("fontId") in fonts or s.get("borderId") in crossed],
+        _unseen_styles(styles),
         {index for index, text in enumerate(texts) if _is_struck(text)},
+        {index: plain for index, text in enumerate(texts) if (plain := _before_superscript(text))},
         {
             index
             for index, rule in enumerate(styles.iterfind("{*}dxfs/{*}dxf"))
@@ -173,9 +224,14 @@ def _scan(xml: bytes, book: _Book, notes: dict[Position, str]) -> Markup:
     }
     markup.struck = [at for at, _, _ in _styled(xml, book.struck_styles)]
     markup.white = [at for at, _, _ in _styled(xml, book.white_styles)]
-    if book.struck_strings:
+    if book.struck_strings or book.raised_strings:
         strings = re.findall(_CELL + rb'[^>]*\bt="s"[^>]*><(?:\w+:)?v>(\d+)<', xml)
         markup.struck += [_position(*at) for *at, n in strings if int(n) in book.struck_strings]
+        markup.raised = {
+            _position(*at): plain
+            for *at, n in strings
+            if (plain := book.raised_strings.get(int(n)))
+        }
     if b"</f>" in xml or b":f>" in xml:
         _scan_formulas(xml, book, markup)
     if b' hidden="' in xml:
@@ -235,48 +291,3 @@ def _position(letters: bytes, row: bytes) -> Position:
     for letter in letters:
         column = 26 * column + letter - ord("A") + 1
     return int(row) - 1, column - 1
-
-
-def read_xls_markup(raw: bytes) -> dict[str, Markup]:
-    import xlrd
-
-    try:
-        book = xlrd.open_workbook(
-            file_contents=raw, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
-        )
-    except Exception as error:  # Damage shows as any kind of error.
-        raise ValueError("not a whole xls file") from error
-    codes = {key: form.format_str or "" for key, form in book.format_map.items()}
-    formats = {index: codes.get(style.format_key, "") for index, style in enumerate(book.xf_list)}
-    percents = {index for index, code in formats.items() if scales(code)}
-    worded = {index for index, code in formats.items() if changes_meaning(code)}
-    fonts = {index for index, font in enumerate(book.font_list) if font.struck_out}
-    struck = {index for index, style in enumerate(book.xf_list) if style.font_index in fonts}
-    pale = {i for i, font in enumerate(book.font_list) if font.colour_index == _WHITE_INDEX}
-    white = {
-        index
-        for index, style in enumerate(book.xf_list)
-        if style.font_index in pale and not style.background.fill_pattern
-    }
-    found = {}
-    for sheet in book.sheets():
-        markup = found[sheet.name] = Markup(
-            merged=[
-                ((r, c), (below - 1, beyond - 1)) for r, below, c, beyond in sheet.merged_cells
-            ],
-            notes={at: note.text for at, note in sheet.cell_note_map.items()},
-            hidden_rows=[row for row, info in sheet.rowinfo_map.items() if info.hidden],
-            hidden_columns=[column for column, info in sheet.colinfo_map.items() if info.hidden],
-        )
-        for row in range(sheet.nrows if percents or worded or struck or white else 0):
-            for column, cell in enumerate(sheet.row(row)):
-                is_number = cell.ctype == xlrd.XL_CELL_NUMBER
-                if is_number and cell.xf_index in percents:
-                    markup.percents.append((row, column))
-                if cell.xf_index in worded:
-                    markup.formatted[row, column] = formats[cell.xf_index], is_number
-                if cell.xf_index in struck:
-                    markup.struck.append((row, column))
-                if cell.xf_index in white:
-                    markup.white.append((row, column))
-    return found

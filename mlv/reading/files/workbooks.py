@@ -8,10 +8,11 @@ from xml.etree import ElementTree
 import fastexcel
 import polars as pl
 
-from mlv.reading.files.markup import Markup, read_xls_markup, read_xlsx_markup
+from mlv.reading.files.markup import Markup, read_xlsx_markup
 from mlv.reading.files.number_formats import as_shown
 from mlv.reading.files.problems import PASS_OVER, FileError, check_shape
 from mlv.reading.files.sheet import UNCALCULATED, Position, Sheet, cell_names
+from mlv.reading.files.xls_markup import read_xls_markup
 from mlv.units import shift_decimal
 
 _DAMAGE = (
@@ -65,7 +66,10 @@ def _read_sheet(book: fastexcel.ExcelReader, name: str, markup: Markup) -> Sheet
         "worded": [],
         "scaled": [],
         "invisible": [*markup.white],
+        "raised": [*markup.raised],
     }
+    for column, rows in rows_by_column(markup.raised).items():
+        columns[column].scatter(rows, [markup.raised[row, column] for row in rows])
     for column, rows in rows_by_column(markup.formatted).items():
         texts = []
         for row, cell in zip(rows, columns[column].gather(rows), strict=True):

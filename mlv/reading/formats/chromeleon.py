@@ -1,5 +1,6 @@
 """Thermo Chromeleon's summary report: a row for each injection, under a header of four rows."""
 
+import re
 from dataclasses import replace
 
 from mlv.reading.files.sheet import Sheet, squash
@@ -13,6 +14,7 @@ from mlv.reading.layout.tables import table_block
 NAME = "Chromeleon"
 _NO_PEAK = "n.a."
 _HEADER_ROWS = 4
+_CHANNEL = re.compile(r"[A-Z_]+_\d(_Total)?")
 _OWN = {
     "sample_id": ("name", "injectionname", "samplename"),
     "sample_type": ("type", "injectiontype"),
@@ -33,12 +35,14 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     under = next((step for step, row in enumerate(lower) if row[named] or row[0]), len(lower))
     if under < 2:
         return None
-    units, names = lower[0], lower[under - 1]
+    units, channels, names = lower[0], lower[under - 2], lower[under - 1]
+    if under > 2 and _are_channels(names, keys) and not _are_channels(channels, keys):
+        channels, names = names, channels
     amounts = [i for i, key in enumerate(keys) if key == "amount" and names[i]]
     # One compound on two detectors is told apart by its channel.
     twice = {names[i] for i in amounts if [names[j] for j in amounts].count(names[i]) > 1}
     headings = [
-        f"{name} {lower[under - 2][index]}" if index in amounts and name in twice
+        f"{name} {channels[index]}" if index in amounts and name in twice
         else name if index in amounts
         else f"{name} {top[index]}".strip()
         for index, name in enumerate(names)
@@ -64,6 +68,12 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
         }
     block = replace(block, format=NAME, codes={"result": {_NO_PEAK: "ND"}})
     return [type_samples(block, context)]
+
+
+def _are_channels(cells: list[str], keys: list[str]) -> bool:
+    """Tells whether a row of the header names detectors, which many amounts share."""
+    texts = [cell for cell, key in zip(cells, keys, strict=True) if key == "amount"]
+    return all(map(_CHANNEL.fullmatch, texts)) or 2 * len(set(texts)) <= len(texts)
 
 
 def _is_header(keys: set[str]) -> bool:

@@ -20,7 +20,7 @@ _SAMPLE: Fields = {
     "sample_type": "Type",
     "level": "Level",
     "analyzed": "Acq. Date-Time",
-    "dilution": "Dil.",
+    "dilution": ("Dil.", "Total Dil.", "Dilution", "Dilution Factor"),
 }
 _COMPOUND = {
     "result": ("Final Conc.", "Calc. Conc."),

@@ -18,17 +18,22 @@ _DIAGNOSTICS = "#, Height, Response, Coeff. Of Determination, %Dev, S/N, Vial, I
 
 
 def read(sheet: Sheet, context: Context) -> list[Block] | None:
-    first = next((number for number, row in sheet.top() if re.match(_TITLE, row[0])), None)
+    # A report may have been pasted at any column of a worksheet.
+    starts = (
+        (number, next(i for i, cell in enumerate(row) if cell), row) for number, row in sheet.top()
+    )
+    first, left = next(((n, i) for n, i, row in starts if re.match(_TITLE, row[i])), (None, 0))
     if first is None:
         return None
+    names = sheet.cells.columns[left:]
     rows = sheet.below(first - 1)
     # Saved with commas, a name such as 1,4-Dioxane may lie in several cells.
-    line = pl.concat_str(sheet.cells.columns[:6], separator=",", ignore_nulls=True)
+    line = pl.concat_str(names[:6], separator=",", ignore_nulls=True)
     title = line.str.strip_chars_end(",").str.extract(_TITLE)
-    is_text = ~pl.any_horizontal(False, *map(is_filled, sheet.cells.columns[1:]))
+    is_text = ~pl.any_horizontal(False, *map(is_filled, names[1:]))
     rows = rows.with_columns(
         _title=title, _compound=title.forward_fill(), _block=title.is_not_null().cum_sum()
-    ).filter(pl.col("_title").is_null(), ~is_text | pl.col("c0").str.contains(r"^\s*\d+\s*$"))
+    ).filter(pl.col("_title").is_null(), ~is_text | pl.col(names[0]).str.contains(r"^\s*\d+\s*$"))
     headers = rows.unique("_block", keep="first", maintain_order=True)
     if headers.is_empty():
         return None
@@ -38,7 +43,7 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     result = next(
         (h for h in named if h and table.has(h)), next(filter(unit_in, table.headings), "")
     )
-    column = f"c{table.position(result)}" if result else "c0"
+    column = f"c{table.position(result)}" if result else names[0]
     units = [unit_in(tidy(cell)) for cell in headers[column]]
     alike = headers.select(sheet.cells.columns).drop([column] if all(units) else [])
     if not result or alike.n_unique() > 1:
@@ -81,7 +86,7 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
         block.origin.rows = block.origin.rows.join(
             injections, on="source_row", how="semi", maintain_order="left"
         )
-        block.origin.notes |= {0: INSTRUMENTS_OWN} if not table.headings[0] else {}
+        block.origin.notes |= {left: INSTRUMENTS_OWN} if not table.headings[left] else {}
     block.cells = block.cells.join(injections, on="source_row", maintain_order="left")
     block.notes, block.remarks = [f"{headers.height} compounds"], []
     return part_injections(block, context)

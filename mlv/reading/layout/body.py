@@ -15,6 +15,8 @@ _TOTAL = re.compile(
     r"|(row |record )?count|rows|records|page|end|notes?) ?:?|.*:",
     re.IGNORECASE,
 )
+# A deliverable's template gives each column's type under its heading, as in `#Text(40)`.
+_DATA_TYPE = re.compile(r"(?i)(#? ?(text|numeric|number|date ?(time)?|time) ?(\([\d, ]+\))?)?")
 
 
 @dataclass
@@ -63,7 +65,8 @@ def read_body(
         for *cells, number, _ in suspects.iter_rows():
             texts = [tidy(cell) for cell in cells]
             is_comment = texts[0].startswith("#") and not any(texts[2:]) and not is_data(texts)
-            if is_comment or _repeats_header(number, texts, headings):
+            gives_types = number == header_row + 1 and all(map(_DATA_TYPE.fullmatch, texts))
+            if is_comment or gives_types or _repeats_header(number, texts, headings):
                 asides[number] = texts
     if asides:
         body.rows = body.rows.filter(~pl.col("source_row").is_in(list(asides)))

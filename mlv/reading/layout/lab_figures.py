@@ -96,3 +96,9 @@ def last_digit(text: str) -> float:
     """Gives what one in a number's last written place is worth: 0.01 for `0.12`."""
     match = re.search(r"(?:[.,](\d+))?(?:[eE]([+-]?\d{1,2}))?[^\d]*$", text)
     return 10.0 ** (int(match[2] or 0) - len(match[1] or "")) if match else 1.0
+
+
+def is_blank(name: str) -> bool:
+    """Tells whether a sample's name, such as MB-3 or Blank 2, is that of a blank."""
+    stem = (numbered(name) or (squash(name), 0))[0]
+    return stem in ("b", "mb", "lb", "lrb", "mdlb") or "blank" in stem or "blk" in stem

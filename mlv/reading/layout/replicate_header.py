@@ -10,7 +10,7 @@ from mlv.reading.cells.numbers import is_result, plain_number
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
 from mlv.reading.layout.headers import names_column, unit_in
 from mlv.reading.layout.headings import Match, locate, match_headings, split_unit
-from mlv.reading.layout.lab_figures import is_certain, last_digit, numbered, statistic
+from mlv.reading.layout.lab_figures import is_blank, is_certain, last_digit, numbered, statistic
 from mlv.stats.distributions import t_quantile
 from schemas.settings.reading import Source
 
@@ -22,6 +22,7 @@ _REPLICATE = re.compile(
 )
 _ANALYTE_WORDS = {"element", "substance", "metal", "target", "targetanalyte", "targetcompound"}
 _LEVEL_WORDS = {"conc", "concentration", "value", "level", "spikelevel"}
+_AS_RECOVERY = re.compile(r"(?i)(.*\d)[ _(\[]+(% ?r(ec(overy)?)?|rec(overy)?( ?\(?%\)?)?)\.?[)\]]?")
 _TELLING = ("mean", "sd", "rsd", "mdl", "recovery")
 _HEADER_ROWS, _ROWS_UNDER = 40, 3
 
@@ -63,7 +64,7 @@ def find_header(sheet: Sheet, source: Source) -> ReplicateHeader | None:
     rows = [(n, sheet.row(n)) for n in stated] or islice(sheet.top(), _HEADER_ROWS)
     for number, cells in rows:
         runs = _named_runs(cells, source) or [
-            run for run in _numbered_runs(cells) if _is_heading(run, cells, sheet.row(number - 1))
+            run for run in _replicate_runs(cells) if _is_heading(run, cells, sheet.row(number - 1))
         ]
         may_be = runs or any(statistic(cell) in _TELLING for cell in cells)
         if may_be and (header := _header(sheet, number, runs, source)):
@@ -88,7 +89,25 @@ def _named_runs(cells: Sequence[str], source: Source) -> list[list[int]]:
 
 
 def _stem(heading: str) -> str:
-    return (numbered(split_unit(heading)[0]) or ("", 0))[0]
+    return _place(heading)[0]
+
+
+def _place(heading: str) -> tuple[str, int]:
+    """Gives a heading's series and its number there. `Rep 2 %R` is the second of `reppctr`."""
+    if match := _AS_RECOVERY.fullmatch(heading):
+        stem, place = numbered(match[1]) or ("", 0)
+        return f"{stem}pctr", place
+    return numbered(split_unit(heading)[0]) or ("", 0)
+
+
+def _replicate_runs(cells: Sequence[str]) -> list[list[int]]:
+    """Finds the series that are named as replicates, and the spikes beside a series of blanks."""
+    runs = list(_numbered_runs(cells))
+    named = [run for run in runs if _REPLICATE.fullmatch(_stem(cells[run[0]]).removesuffix("pctr"))]
+    if named and all(is_blank(cells[run[0]]) for run in named):
+        others = [r for r in runs if r not in named and len(r) == len(named[0])]
+        return sorted([*named, *others[:1]])
+    return named
 
 
 def _numbered_runs(cells: Sequence[str]) -> Iterator[list[int]]:
@@ -96,8 +115,8 @@ def _numbered_runs(cells: Sequence[str]) -> Iterator[list[int]]:
     runs: list[list[int]] = []
     latest: dict[str, list[int]] = {}
     for index, cell in enumerate(cells):
-        stem, place = numbered(split_unit(cell)[0]) or ("", 0)
-        if place == 1 and _REPLICATE.fullmatch(stem):
+        stem, place = _place(cell)
+        if place == 1:
             runs.append(latest.setdefault(stem, []) if not latest.get(stem) else [])
             latest[stem] = runs[-1]
             runs[-1].append(index)
@@ -141,6 +160,7 @@ def _header(
     if not header.series or _is_another_table(header, others, source):
         return None
     _settle_columns(header, sample, source)
+    _notice_recoveries(header, sample)
     has_analyte = "analyte" in {*match.positions, *source.constants}
     return header if has_analyte else None
 
@@ -216,6 +236,21 @@ def _comes_from(
         percents = {"rsd": sd / mean if mean else 0, "recovery": mean / added if added else 0}
         own = {"mean": mean, "sd": sd}.get(name, 100 * percents.get(name, 0))
     return abs(own - stated) <= min(max(last_digit(row[index]), 1e-9), abs(stated) / 15)
+
+
+def _notice_recoveries(header: ReplicateHeader, sample: Sequence[Sequence[str]]) -> None:
+    """Takes replicates for recoveries if the lab's mean recovery is their plain mean."""
+    spike = header.match.positions.get("spike")
+    figures = [index for index, name in header.figures.items() if name == "recovery"]
+    if spike is None or len(header.series) > 1 or header.units.keys() & {*header.columns}:
+        return
+    for index in figures:
+        as_mean, as_recovery = (
+            {_comes_from(row, header.columns, index, name, spike) for row in sample} - {None}
+            for name in ("mean", "recovery")
+        )
+        if as_mean == {True} and False in as_recovery:
+            header.series[0].name += " pctr"
 
 
 def _is_calibration(header: ReplicateHeader, columns: Sequence[int]) -> bool:

@@ -15,13 +15,14 @@ from mlv.reading.layout.column_contents import dismissed
 from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.headers import unit_in
 from mlv.reading.layout.headings import match_headings, split_unit
-from mlv.reading.layout.lab_figures import LabFigure, is_certain, numbered, statistic
+from mlv.reading.layout.lab_figures import LabFigure, is_blank, is_certain, numbered, statistic
 from mlv.reading.layout.replicate_header import ReplicateHeader, Series, find_header
-from mlv.reading.layout.summary_rows import find_summaries, given_names, is_blank
+from mlv.reading.layout.summary_rows import find_summaries, given_names
 from mlv.reading.layout.worksheet_types import (
     assume_replicates,
     is_typed,
     named_test,
+    rows_of_blanks,
     sample_type,
     titles,
 )
@@ -52,10 +53,13 @@ def read_replicates(sheet: Sheet, context: Context) -> Block | None:
             origin.notes |= dict.fromkeys(series.columns, "The recovery of a result beside it")
     test = _test(sheet, header)
     shared = rows.with_columns(**{name: f"c{index}" for name, index in positions.items()})
+    in_blanks = pl.col("source_row").is_in(rows_of_blanks(sheet, header))
     pieces = [
         _replicate(shared, header, series, index, origin).with_columns(
             **{name: pl.lit(cells[index] or None, pl.String) for name, cells in attributes.items()},
-            _type=pl.lit(sample_type(test, is_blank=_holds_blanks(series)), pl.String),
+            _type=pl.when(in_blanks | _holds_blanks(series))
+            .then(pl.lit(sample_type(test, is_blank=True)))
+            .otherwise(pl.lit(sample_type(test, is_blank=False), pl.String)),
         )
         for series in measured
         for index in series.columns

@@ -11,11 +11,13 @@ from mlv.reading.files.problems import FileError
 from mlv.reading.files.sheet import Sheet, squash
 from mlv.reading.layout.block import Block, Context, Origin
 from mlv.reading.layout.body import read_body
+from mlv.reading.layout.figures_beside import add_summaries
 from mlv.reading.layout.header_search import Header, find_header, supplied_columns
 from mlv.reading.layout.headings import Match, locate, match_headings, split_unit
 from mlv.reading.layout.heads import add_heads, read_heads
 from mlv.reading.layout.last_rows import weigh_last_rows
-from mlv.reading.layout.summary_rows import Summaries, add_summaries, find_summaries, given_names
+from mlv.reading.layout.other_measures import review_analytes
+from mlv.reading.layout.summary_rows import Summaries, find_summaries, given_names
 from mlv.reading.layout.wide import unpivot
 from mlv.reading.layout.worksheet_types import titles, type_replicates
 from mlv.units import PERCENT, parse_unit
@@ -97,6 +99,8 @@ def table_block(sheet: Sheet, context: Context, header: Header) -> Block:
     read = {*positions.values(), *analytes}
     if analytes:
         read |= unpivot(block, body.rows, headings, analytes, header.units | units)
+        if not header.is_typed and source.analyte_columns is None:
+            block.remarks += review_analytes([headings[i] for i in analytes], context.catalogue)
         if not header.is_typed and "sample_type" not in {*positions, *supplied_columns(context)}:
             type_replicates(block, titles(sheet, number))
     renamed = [f"{ours} = {theirs}" for ours, theirs in block.headings.items() if ours != theirs]

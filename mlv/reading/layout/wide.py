@@ -11,8 +11,9 @@ from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.problems import check_shape
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
 from mlv.reading.layout.block import Block
-from mlv.reading.layout.headings import Match, split_unit
+from mlv.reading.layout.headings import Match, match_headings, split_unit
 from mlv.reading.layout.lab_figures import is_certain, statistic
+from mlv.reading.layout.other_measures import other_measures
 
 _QUALIFIER_OF = re.compile(r"(.+?)[ _.-]+(?:q|qual|qualifiers?|flags?)", re.IGNORECASE)
 _BARE_QUALIFIERS = {"q", "qual", "qualifier", "flag"}
@@ -38,6 +39,8 @@ def analyte_positions(
     if {"result", "recovery_pct"} & {*match.positions, *match.rivals}:
         return []
     sample = sheet.cells.slice(number, TOP_ROWS)
+    if _continues_header(sheet.row(number + 1), free):
+        return []
     candidates = [
         index
         for index in free
@@ -46,11 +49,14 @@ def analyte_positions(
     if any(is_certain(headings[index]) for index in candidates):
         candidates = [i for i in candidates if not statistic(headings[i]) or len(headings[i]) == 1]
     named = [i for i in candidates if catalogue.resolve(split_unit(headings[i])[0])]
+    of_numbers = {i: headings[i] for i in candidates if holds_results(sample[f"c{i}"])}
+    others = other_measures(of_numbers, sample).difference(named)
+    candidates = [index for index in candidates if index not in others]
     numeric = [
         index
         for index in candidates
         if not _NOT_ANALYTES.fullmatch(squash(split_unit(headings[index])[0]))
-        and holds_results(sample[f"c{index}"])
+        and index in of_numbers
         and not _counts_rows(headings[index], sample[f"c{index}"])
     ]
     if named:
@@ -65,7 +71,15 @@ def analyte_positions(
         and not _NOT_ANALYTES.fullmatch(squash(headings[index]))
         and not _COUNTS.fullmatch(squash(headings[index]))
     ]
-    return numeric if len(numeric) > 1 and not words else []
+    return numeric if numeric and len(numeric) + len(others) > 1 and not words else []
+
+
+def _continues_header(under: Sequence[str], free: Sequence[int]) -> bool:
+    """Tells whether the next row has headings too, such as `Conc` under each analyte's name."""
+    cells = [under[index] for index in free]
+    return bool(cells) and all(
+        "result" in match_headings([cell], "results", {}).positions for cell in cells
+    )
 
 
 def _is_qualifier(heading: str) -> bool:

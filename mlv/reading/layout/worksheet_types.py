@@ -5,16 +5,18 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from mlv.reading.files.sheet import Sheet, tidy
+from mlv.reading.cells.numbers import written_number
+from mlv.reading.files.sheet import TOP_ROWS, Sheet, tidy
 from mlv.reading.layout.block import Block
-from mlv.reading.layout.lab_figures import numbered
-from mlv.reading.layout.summary_rows import is_blank
+from mlv.reading.layout.lab_figures import is_blank, numbered
+from mlv.reading.layout.replicate_header import ReplicateHeader
 from schemas.settings.reading import Source
 
 _TESTS = {
     "MDL": r"mdl[sb]?(rep|spike|blank)?|(method )?detection limits?",
     "IPR": r"(ipr|idc|idoc)(rep)?|demonstration of capability|initial precision",
 }
+_BLANKS = re.compile(r"(?i)\b(blanks?|mdl ?b)( (results|samples|data|replicates))?\W*$")
 
 
 def is_typed(source: Source) -> bool:
@@ -37,6 +39,29 @@ def named_test(texts: Iterable[str]) -> str | None:
     named = [test for test, words in _TESTS.items() if re.search(rf"\b({words})\b", text)]
     is_other = re.search(r"verif|\bloq\b|\bmrl\b", text)
     return named[0] if len(named) == 1 and not is_other else None
+
+
+def rows_of_blanks(sheet: Sheet, header: ReplicateHeader) -> list[int]:
+    """Finds the unspiked rows under a title or a subheading such as `Method blanks`."""
+    spike = header.match.positions.get("spike")
+    titled = titles(sheet, header.first)
+    is_in = any(map(_names_blanks, titled)) and not re.search("(?i)spike", " ".join(titled))
+    found = []
+    for *raw, number, _ in sheet.below(header.last).head(50 * TOP_ROWS).iter_rows():
+        cells = [tidy(cell) for cell in raw]
+        if len(texts := [cell for cell in cells if cell]) == 1 and re.search(
+            "(?i)blank|spike|fortif", texts[0]
+        ):
+            is_in = _names_blanks(texts[0])
+        elif is_in and (spike is None or not written_number(cells[spike])):
+            found.append(number)
+    return found
+
+
+def _names_blanks(title: str) -> bool:
+    """Tells `Method blanks` from `Spiked blanks` and `Blank matrix`."""
+    is_spiked = re.search(r"(?i)spik|fortif|\bin\b", title)
+    return not is_spiked and bool(_BLANKS.search(title.replace("_", " ")))
 
 
 def type_replicates(block: Block, titled: list[str]) -> None:

@@ -83,7 +83,9 @@ def review_curves(rows: pl.DataFrame) -> pl.DataFrame:
     standards = _standards(rows)
     if standards.is_empty():
         return gather([])
-    return gather([_repeated(standards), _shared(standards), _pieces(standards)])
+    return gather(
+        [_repeated(standards), _joined(standards), _shared(standards), _pieces(standards)]
+    )
 
 
 def _repeated(standards: pl.DataFrame) -> pl.DataFrame:
@@ -130,6 +132,37 @@ def _repeated(standards: pl.DataFrame) -> pl.DataFrame:
                 "fitted them together, nothing needs doing.",
             ),
         )
+    )
+
+
+def _joined(standards: pl.DataFrame) -> pl.DataFrame:
+    """Finds one name over whole curves from several files, whose levels lie among each other's."""
+    if standards["source_file"].n_unique() == 1:
+        return gather([])
+    level, file = pl.col("concentration"), [*CURVE, "source_file"]
+    whole = standards.filter(pl.col("source_file").n_unique().over(CURVE) > 1).filter(
+        _N_LEVELS.over(file) >= _FEWEST_LEVELS
+    )
+    joined = whole.with_columns(
+        _low=level.min().over(file),
+        _high=level.max().over(file),
+        _files=pl.col("source_file").n_unique().over(*CURVE, "concentration"),
+    ).filter(
+        pl.col("source_file").n_unique().over(CURVE) > 1,
+        pl.col("_low").max().over(CURVE) < pl.col("_high").min().over(CURVE),
+        pl.col("_files").max().over(CURVE) == 1,  # A shared level has a finding of its own.
+    )
+    return summarised(
+        joined,
+        ["calibration"],
+        "warning",
+        "calibration_mixed",
+        pl.format(
+            "Several files each give a series of standards for {}, over the same range. They "
+            "count as one curve.",
+            "calibration",
+        ),
+        _NAME_APART,
     )
 
 

@@ -21,7 +21,7 @@ def follow_parents(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """
     if not rows["parent_sample"].count():
         return rows, _unlike_backgrounds(rows)
-    rows = _past_twins(rows)
+    rows = _past_twins(_respelt(rows))
     spikes = rows.filter(_IS_SPIKE, is_counted, _MATERIAL.is_null(), _PARENT.is_not_null())
     parents = spikes.filter(_PARENT.n_unique().over("lab", "matrix") > 1)
     if parents.height:
@@ -44,6 +44,27 @@ def follow_parents(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
             .drop("_parent", "_named")
         )
     return rows, gather([_strangers(rows), _unlike_backgrounds(rows)])
+
+
+def _respelt(rows: pl.DataFrame) -> pl.DataFrame:
+    """Spells a parent as its sample is spelt, where only the capitals differ."""
+    samples = rows.select("lab", parent_sample="sample_id").drop_nulls("parent_sample").unique()
+    on, folded = ["lab", "parent_sample"], _PARENT.str.to_lowercase()
+    absent = rows.select(on).drop_nulls("parent_sample").unique().join(samples, on=on, how="anti")
+    spellings = samples.select("lab", _folded=folded, _spelt=_PARENT).unique(
+        ["lab", "_folded"], keep="none"
+    )
+    known = absent.with_columns(_folded=folded).join(spellings, on=["lab", "_folded"])
+    if known.is_empty():
+        return rows
+    return (
+        rows.join(known.drop("_folded"), on=on, how="left", maintain_order="left")
+        .with_columns(
+            parent_sample=pl.coalesce("_spelt", _PARENT),
+            material=pl.coalesce(pl.when(_MATERIAL == _PARENT).then("_spelt"), _MATERIAL),
+        )
+        .drop("_spelt")
+    )
 
 
 def _past_twins(rows: pl.DataFrame) -> pl.DataFrame:
@@ -97,11 +118,13 @@ def _unlike_backgrounds(rows: pl.DataFrame) -> pl.DataFrame:
     key = [*SAME_MATERIAL, *stated(rows, VARIANTS)]
     result, low, high = pl.col("result").fill_null(0), pl.col("_low"), pl.col("_high")
     targets = rows.lazy().filter(is_counted, role="target")
+    # A material such as `Effluent` may be a new sample in each batch.
+    is_resampled = (pl.col("batch").n_unique() > 1) | (pl.col("analyzed").dt.date().n_unique() > 1)
     unlike = (
-        targets.filter(is_among("sample_type", ["UNSPIKED"]), _MATERIAL.is_null())
+        targets.filter(is_among("sample_type", ["UNSPIKED"]))
         .group_by(key)
-        .agg(_low=result.min(), _high=result.max())
-        .filter(high > 2 * low)
+        .agg(_low=result.min(), _high=result.max(), _resampled=is_resampled)
+        .filter(high > 2 * low, _MATERIAL.is_null() | pl.col("_resampled"))
         .collect()
     )
     if unlike.is_empty():
@@ -124,5 +147,6 @@ def _unlike_backgrounds(rows: pl.DataFrame) -> pl.DataFrame:
             shown(high),
         ),
         "Say which sample each spike was made from, with `parent_sample` or `material`, or give "
-        "`native`. If the UNSPIKED results are of one sample, give it and its spikes a `material`.",
+        "`native`. If the UNSPIKED results are of one sample and one day, give it and its spikes a "
+        "`material`.",
     )

@@ -31,7 +31,7 @@ from schemas.input_fields import Kind
 _RECOVERY_INPUT = (
     *("lab", "sample_type", "matrix", "medium", "material", "spike_level", "analyte", "role"),
     *("result", "spike", "native", "recovery_pct", "storage_days", "status"),
-    *("sample_id", *LINKS),
+    *("sample_id", "batch", *LINKS),
 )
 
 

@@ -1,0 +1,110 @@
+"""Columns of numbers that stand among those of analytes, but measure something else."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import polars as pl
+
+from mlv.catalogue import Catalogue
+from mlv.reading.files.sheet import squash, tidy
+from mlv.reading.layout.doubts import quoted
+from mlv.reading.layout.headings import split_unit
+from mlv.reading.layout.lab_figures import statistic
+
+_HANDLING = {
+    *("weight", "weighed", "wt", "mass", "vol", "volume", "aliquot", "temp", "temperature"),
+    *("vial", "pos", "position", "rack", "tube"),
+}
+# Any other word may make a measurand of it, as in `molecular weight`.
+_OF_HANDLING = {
+    *("sample", "initial", "final", "extract", "digest", "injection", "dry", "wet", "net"),
+    *("taken", "used", "of", "no"),
+}
+# A weight, a volume, a temperature, a time or a depth.
+_PLAIN_UNIT = re.compile(
+    r"(?i)[(\[ ,_]([km]?g|[mµμu]?l|°\s?[cf]|deg ?[cf]|min|h|hours|[cm]?m|ft)[)\]]?$"
+)
+_INTERNAL_STANDARD = re.compile(r"\b(IS|ISTD|(?i:int(ernal|\.)? ?st(andar)?d))\b")
+_FEWEST_ROWS = 5
+
+
+def _words(heading: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+|%", heading.casefold()))
+
+
+def _has_concentrations(heading: str) -> bool:
+    return bool(re.search(r"/|^pp|M$", split_unit(heading)[1] or ""))
+
+
+def other_measures(headings: Mapping[int, str], sample: pl.DataFrame) -> set[int]:
+    """Finds those of these columns that plainly hold no analyte's results."""
+    names = {squash(split_unit(text)[0]) for text in headings.values()}
+    has_units = any(map(_has_concentrations, headings.values()))
+
+    def is_other(index: int, heading: str) -> bool:
+        name, unit = split_unit(heading)
+        if _is_figure_of_another(name, names):
+            return True
+        if _has_concentrations(heading):
+            return False
+        words = _words(_PLAIN_UNIT.sub("", heading))
+        is_handling = words & _HANDLING and words <= _HANDLING | _OF_HANDLING
+        counts_up = not unit and _counts_up(sample[f"c{index}"])
+        return bool(is_handling or (has_units and counts_up))
+
+    found = {index for index, heading in headings.items() if is_other(index, heading)}
+    # Where nothing else was measured, a weight or a volume is the result.
+    return found if len(found) < len(headings) else set()
+
+
+def _is_figure_of_another(name: str, names: set[str]) -> bool:
+    """Tells whether a heading is another's with a statistic or a limit added, as `Zinc RSD` is."""
+    parts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[ _]+", name)]
+    return any(
+        squash(own) in names and len(word) > 1 and statistic(word) and squash(word) != "total"
+        for pair in parts
+        for own, word in (pair, pair[::-1])
+    )
+
+
+def _counts_up(cells: pl.Series) -> bool:
+    texts = [text for text in map(tidy, cells) if text]
+    if len(texts) < _FEWEST_ROWS or not all(text.isdecimal() and len(text) < 10 for text in texts):
+        return False
+    return all(int(after) - int(before) == 1 for before, after in pairwise(texts))
+
+
+def doubtful_analytes(headings: Sequence[str], catalogue: Catalogue) -> list[str]:
+    """Gives the headings that lack the kind of unit which the other analytes have."""
+    n_with_unit = sum(map(_has_concentrations, headings))
+    are_usual = 2 * n_with_unit > len(headings)
+
+    def is_doubtful(heading: str) -> bool:
+        name, unit = split_unit(heading)
+        if _has_concentrations(heading) or catalogue.resolve(name):
+            return False
+        if _words(heading) & _HANDLING and "%" not in heading:
+            return True
+        if _INTERNAL_STANDARD.search(name) or (n_with_unit and _PLAIN_UNIT.search(heading)):
+            return True
+        # A unit that mlv does not know stays in the name, and pH has none.
+        return are_usual and not (unit or re.search(r"[(\[]|^pH\b", name))
+
+    doubtful = list(filter(is_doubtful, headings))
+    return doubtful if len(doubtful) < len(headings) else []
+
+
+def review_analytes(headings: Sequence[str], catalogue: Catalogue) -> list[tuple[str, str, str]]:
+    doubtful = doubtful_analytes(headings, catalogue)
+    others = ", ".join(quoted(text) for text in headings if text not in doubtful)
+    return [
+        (
+            "column_may_not_be_analyte",
+            f"The column {heading!r} is read as an analyte, but its heading gives no unit of "
+            "concentration. It may be a weight, a volume or another record of the analysis.",
+            f"List the analytes in [[source]]: analyte_columns = [{others}]. If this column is an "
+            "analyte, add it to that list.",
+        )
+        for heading in doubtful
+    ]
