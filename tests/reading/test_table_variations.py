@@ -31,8 +31,10 @@ def beside(heading, cells):
     [
         [["", 2.03, 5.057], ["", 0.114, 0.31]],
         [["s(n-1)", 0.114, 0.31], ["3.143 x s", 0.359, 0.975]],
+        [["", 2.03, 5.057]],
+        [["Mean of 7", 2.03, 5.057], ["SD of 7", 0.114, 0.31]],
         [["Keskiarvo", 2.03, 5.057], ["Hajonta %", 5.6, 6.1]],
-        [["Mediaan", 2.05, 5.1], ["Laagste", 1.87, 4.6], ["Hoogste", 2.2, 5.5]],
+        [["Mediaan", 2.05, 5.1], ["Laagste", 1.87, 4.6], ["Spreiding", 0.114, 0.31]],
     ],
 )
 def test_statistics_are_told_by_their_numbers(read, figures):
@@ -48,7 +50,12 @@ def test_samples_that_lie_at_the_mean_and_the_median_count(read):
 
 @pytest.mark.parametrize(
     ("heading", "cells"),
-    [("Sample weight (g)", BLANKS), ("Lfd", range(11, 18)), ("Zinc RSD", BLANKS)],
+    [
+        ("Sample weight (g)", BLANKS),
+        ("Lfd", range(11, 18)),
+        ("Zinc RSD", BLANKS),
+        ("Iron area", BLANKS),
+    ],
 )
 def test_a_column_that_is_plainly_no_analyte(read, heading, cells):
     assert set(values(read(beside(heading, cells), FIELD), "analyte")) == {"Zinc", "Iron"}
@@ -69,6 +76,22 @@ def test_analytes_in_other_units_are_quiet(read, heading):
     assert (found.measurements.height, codes(found)) == (21, [])
 
 
+def test_a_recovery_after_each_analyte(read):
+    header = ["Sample ID", "Zinc", "% Rec", "Iron", "% Rec"]
+    found = read(table(header, ["a", 1.9, 95, 5.1, 102]), source('constants.sample_type = "OPR"'))
+    assert values(found, "analyte", "result", "recovery_pct") == [
+        ("Zinc", 1.9, 95),
+        ("Iron", 5.1, 102),
+    ]
+
+
+def test_coarse_results_that_hit_the_mean_and_the_sd_by_chance_count(read):
+    # The first three have a mean of 4 and an SD of 2.
+    rows = zip(["Weir", "Ford", "Mill", "Lock", "Pier"], [2, 4, 6, 4, 2], strict=True)
+    found = read(table(["Sample ID", "Result"], *rows), FIELD + 'constants.analyte = "Zinc"')
+    assert values(found, "result") == [2, 4, 6, 4, 2]
+
+
 TOP, SPIKED = [["MDL study"], ["Analyte", "Spike", *REPS]], ["Zinc", 2, *ZINC]
 TWO_SERIES = [f"{stem}{n}" for stem in ("F", "MB") for n in range(1, 8)]
 
@@ -85,6 +108,32 @@ def test_spikes_and_blanks_of_one_worksheet(read, sheets):
     found = read({"A/a.xlsx": workbook(sheets)})
     expected = [("MDL_SPIKE", n) for n in ZINC] + [("MDL_BLANK", n) for n in BLANKS]
     assert sorted(values(found, "sample_type", "result")) == sorted(expected)
+
+
+@pytest.mark.parametrize("label", ["Sample weight (g)", "Dilution", "% Rec"])
+def test_a_row_that_is_no_analyte(read, label):
+    found = read({"A/a.xlsx": workbook({"Data": [*TOP, SPIKED, [label, None, *IRON]]})})
+    assert (values(found, "result"), codes(found)) == (ZINC, [])
+
+
+def test_two_rows_of_an_analyte_that_lie_far_apart(read):
+    text = table(*TOP, SPIKED, ["Zinc", "", *BLANKS])
+    assert 'name = "*(row 4)"' in only(read(text), "series_differ")["remedy"]
+    found = read(text, source('samples = [{ name = "*(row 4)", set.sample_type = "MDL_BLANK" }]'))
+    assert values(found, "sample_type") == ["MDL_SPIKE"] * 7 + ["MDL_BLANK"] * 7
+
+
+def test_a_second_series_that_is_not_read(read):
+    header = [*TOP[1], *(f"BW{n}" for n in range(1, 8))]
+    assert (
+        "'BW1' to 'BW7'"
+        in only(read(table(TOP[0], header, [*SPIKED, *BLANKS])), "column_not_read")["message"]
+    )
+
+
+def test_a_footnote_that_rejects_a_marked_result(read):
+    text = table(*TOP, [*SPIKED[:-1], "9.1*"], ["* outlier excluded"])
+    assert codes(read(text)) == ["note_not_read"]
 
 
 @pytest.mark.parametrize(("suffix", "last"), [(" %R", "Mean"), ("", "Mean Recovery")])

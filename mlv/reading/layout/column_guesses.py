@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import statistics
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -193,7 +194,10 @@ def _has_samples_across(table: Table, chosen: dict[str, int], numbers: Sequence[
         return False
     analytes = table.columns[known["analyte"]]
     n_numbered = sum(bool(re.search(r"\d", table.headings[index])) for index in numbers)
-    return len(set(analytes)) == len(analytes) and (n_numbered > 1 or len(numbers) > 2)
+    # Samples give numbers of one size, as a retention time, an area and an amount do not.
+    sizes = [max(abs(plain_number(cell) or 0) for cell in table.columns[i]) for i in numbers]
+    are_alike = len(numbers) > 2 and max(sizes) < 100 * statistics.median_low(sizes)
+    return len(set(analytes)) == len(analytes) and (n_numbered > 1 or are_alike)
 
 
 def _likeness_to_analytes(table: Table, index: int) -> bool:
@@ -201,10 +205,12 @@ def _likeness_to_analytes(table: Table, index: int) -> bool:
     return len(set(Counter(table.columns[index]).values())) == 1
 
 
-def _likeness_to_results(table: Table, index: int) -> tuple[bool, int]:
+def _likeness_to_results(table: Table, index: int) -> tuple[bool, int, int]:
     """Ranks a column of numbers. Large whole ones are more often areas or serial numbers."""
     cells = table.columns[index]
-    return not all(cell.isdecimal() and len(cell) > 3 for cell in cells), len(set(cells))
+    is_large = all(cell.isdecimal() and len(cell) > 3 for cell in cells)
+    # What a result is calculated from usually stands before it.
+    return not is_large, len(set(cells)), index if table.number else -index
 
 
 def _prefer_diluted(table: Table, chosen: dict[str, int]) -> None:

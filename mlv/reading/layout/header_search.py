@@ -73,6 +73,8 @@ def find_header(sheet: Sheet, context: Context) -> Header:
             *source.heads,
         }:
             wide = Match(match.kind, dict(match.positions), match.units, match.rivals)
+            # Several columns of recoveries may each belong to the analyte before them.
+            wide.rivals = {n: found for n, found in match.rivals.items() if n != "recovery_pct"}
             _number_replicates(headings, wide)
             if analytes := _analytes(sheet, number, headings, wide, context):
                 return Header(number, headings, wide, analytes)

@@ -94,10 +94,10 @@ def lines_around(sheet: Sheet, table_rows: pl.Series) -> Iterator[tuple[int, str
 
 def _is_unheeded(note: str, rows: pl.DataFrame) -> bool:
     """Tells whether a note on the whole table speaks of non-detects that were not read as such."""
-    if not says_undetected(note):
-        return False
     legend = _LEGEND.match(note)
     mark = legend and (legend["mark"] or legend["sign"])
+    if not (says_undetected(note) or (legend and legend["sign"] and says_rejected(note))):
+        return False
     if mark and not is_non_detect_flag(mark):
         # The legend of a mark matters only where a detection bears that mark.
         return rows.filter(status="used")["qualifier"].str.contains(mark, literal=True).any()

@@ -7,6 +7,7 @@ from itertools import pairwise
 import polars as pl
 
 from mlv.catalogue import Catalogue
+from mlv.reading.cells.numbers import plain_number
 from mlv.reading.files.sheet import squash, tidy
 from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.headings import split_unit
@@ -26,6 +27,7 @@ _PLAIN_UNIT = re.compile(
     r"(?i)[(\[ ,_]([km]?g|[mµμu]?l|°\s?[cf]|deg ?[cf]|min|h|hours|[cm]?m|ft)[)\]]?$"
 )
 _INTERNAL_STANDARD = re.compile(r"\b(IS|ISTD|(?i:int(ernal|\.)? ?st(andar)?d))\b")
+_OF_A_RESULT = re.compile(r"(?i)±|\+/-|(peak )?(area|height)|rt|cps|counts|unc(\.|ertainty)?|error")
 _FEWEST_ROWS = 5
 
 
@@ -37,6 +39,12 @@ def _has_concentrations(heading: str) -> bool:
     return bool(re.search(r"/|^pp|M$", split_unit(heading)[1] or ""))
 
 
+def is_handling(label: str) -> bool:
+    """Tells whether a label, such as `Sample weight (g)`, can only be a record of the analysis."""
+    words = _words(_PLAIN_UNIT.sub("", label))
+    return bool(words & _HANDLING) and words <= _HANDLING | _OF_HANDLING
+
+
 def other_measures(headings: Mapping[int, str], sample: pl.DataFrame) -> set[int]:
     """Finds those of these columns that plainly hold no analyte's results."""
     names = {squash(split_unit(text)[0]) for text in headings.values()}
@@ -44,14 +52,12 @@ def other_measures(headings: Mapping[int, str], sample: pl.DataFrame) -> set[int
 
     def is_other(index: int, heading: str) -> bool:
         name, unit = split_unit(heading)
-        if _is_figure_of_another(name, names):
+        if _is_figure_of_another(name, names) or _OF_A_RESULT.fullmatch(name):
             return True
         if _has_concentrations(heading):
             return False
-        words = _words(_PLAIN_UNIT.sub("", heading))
-        is_handling = words & _HANDLING and words <= _HANDLING | _OF_HANDLING
         counts_up = not unit and _counts_up(sample[f"c{index}"])
-        return bool(is_handling or (has_units and counts_up))
+        return is_handling(heading) or (has_units and counts_up)
 
     found = {index for index, heading in headings.items() if is_other(index, heading)}
     # Where nothing else was measured, a weight or a volume is the result.
@@ -62,7 +68,10 @@ def _is_figure_of_another(name: str, names: set[str]) -> bool:
     """Tells whether a heading is another's with a statistic or a limit added, as `Zinc RSD` is."""
     parts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[ _]+", name)]
     return any(
-        squash(own) in names and len(word) > 1 and statistic(word) and squash(word) != "total"
+        squash(own) in names
+        and len(word) > 1
+        and (statistic(word) or _OF_A_RESULT.fullmatch(word))
+        and squash(word) != "total"
         for pair in parts
         for own, word in (pair, pair[::-1])
     )
@@ -76,7 +85,8 @@ def _counts_up(cells: pl.Series) -> bool:
 
 
 def doubtful_analytes(headings: Sequence[str], catalogue: Catalogue) -> list[str]:
-    """Gives the headings that lack the kind of unit which the other analytes have."""
+    """Gives the headings that suggest another measure, or lack the unit that the others have."""
+    n_plain = sum(bool(_PLAIN_UNIT.search(heading)) for heading in headings)
     n_with_unit = sum(map(_has_concentrations, headings))
     are_usual = 2 * n_with_unit > len(headings)
 
@@ -86,25 +96,43 @@ def doubtful_analytes(headings: Sequence[str], catalogue: Catalogue) -> list[str
             return False
         if _words(heading) & _HANDLING and "%" not in heading:
             return True
-        if _INTERNAL_STANDARD.search(name) or (n_with_unit and _PLAIN_UNIT.search(heading)):
+        if _INTERNAL_STANDARD.search(name) or (
+            2 * n_plain < len(headings) and _PLAIN_UNIT.search(heading)
+        ):
             return True
         # A unit that mlv does not know stays in the name, and pH has none.
-        return are_usual and not (unit or re.search(r"[(\[]|^pH\b", name))
+        return are_usual and not (unit or re.search(r"[(\[/]|^pH\b", name))
 
     doubtful = list(filter(is_doubtful, headings))
     return doubtful if len(doubtful) < len(headings) else []
 
 
-def review_analytes(headings: Sequence[str], catalogue: Catalogue) -> list[tuple[str, str, str]]:
-    doubtful = doubtful_analytes(headings, catalogue)
-    others = ", ".join(quoted(text) for text in headings if text not in doubtful)
+def review_analytes(
+    headings: Mapping[int, str], rows: pl.DataFrame, catalogue: Catalogue
+) -> list[tuple[str, str, str]]:
+    """Warns of the columns that were taken for analytes, and may be something else."""
+    reasons = dict.fromkeys(
+        doubtful_analytes(list(headings.values()), catalogue),
+        "its heading gives no unit of concentration",
+    )
+    constant = [text for index, text in headings.items() if _is_constant(rows[f"c{index}"])]
+    if len(constant) < len(headings):
+        unknown = [text for text in constant if not catalogue.resolve(split_unit(text)[0])]
+        reasons |= dict.fromkeys(unknown, "it holds the same number on every row")
+    others = ", ".join(quoted(text) for text in headings.values() if text not in reasons)
     return [
         (
             "column_may_not_be_analyte",
-            f"The column {heading!r} is read as an analyte, but its heading gives no unit of "
-            "concentration. It may be a weight, a volume or another record of the analysis.",
+            f"The column {heading!r} is read as an analyte, but {reason}. It may be a weight, a "
+            "volume, a spike or another record of the analysis.",
             f"List the analytes in [[source]]: analyte_columns = [{others}]. If this column is an "
             "analyte, add it to that list.",
         )
-        for heading in doubtful
+        for heading, reason in reasons.items()
     ]
+
+
+def _is_constant(cells: pl.Series) -> bool:
+    if len(cells) < _FEWEST_ROWS or not plain_number(tidy(cells[0])):
+        return False
+    return cells.eq_missing(cells[0]).all()

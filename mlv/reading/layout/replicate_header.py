@@ -23,6 +23,7 @@ _REPLICATE = re.compile(
 _ANALYTE_WORDS = {"element", "substance", "metal", "target", "targetanalyte", "targetcompound"}
 _LEVEL_WORDS = {"conc", "concentration", "value", "level", "spikelevel"}
 _AS_RECOVERY = re.compile(r"(?i)(.*\d)[ _(\[]+(% ?r(ec(overy)?)?|rec(overy)?( ?\(?%\)?)?)\.?[)\]]?")
+FLAG = re.compile(r"(.*?)[ _.-]*(?:q|qual|qualifier|flag)[ _.-]*(\d*)", re.IGNORECASE)
 _TELLING = ("mean", "sd", "rsd", "mdl", "recovery")
 _HEADER_ROWS, _ROWS_UNDER = 40, 3
 
@@ -102,7 +103,7 @@ def _place(heading: str) -> tuple[str, int]:
 
 def _replicate_runs(cells: Sequence[str]) -> list[list[int]]:
     """Finds the series that are named as replicates, and the spikes beside a series of blanks."""
-    runs = list(_numbered_runs(cells))
+    runs = list(numbered_runs(cells))
     named = [run for run in runs if _REPLICATE.fullmatch(_stem(cells[run[0]]).removesuffix("pctr"))]
     if named and all(is_blank(cells[run[0]]) for run in named):
         others = [r for r in runs if r not in named and len(r) == len(named[0])]
@@ -110,7 +111,7 @@ def _replicate_runs(cells: Sequence[str]) -> list[list[int]]:
     return named
 
 
-def _numbered_runs(cells: Sequence[str]) -> Iterator[list[int]]:
+def numbered_runs(cells: Sequence[str]) -> Iterator[list[int]]:
     """Finds headings that count up from 1, such as Rep 1 to Rep 7."""
     runs: list[list[int]] = []
     latest: dict[str, list[int]] = {}

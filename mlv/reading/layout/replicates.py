@@ -6,17 +6,17 @@ from itertools import pairwise
 
 import polars as pl
 
-from mlv.reading.cells.numbers import is_result, written_number
+from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.problems import check_shape
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, is_filled, squash, tidy
 from mlv.reading.layout.block import Block, Context, Origin
 from mlv.reading.layout.body import read_body
-from mlv.reading.layout.column_contents import dismissed
-from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.headers import unit_in
 from mlv.reading.layout.headings import match_headings, split_unit
 from mlv.reading.layout.lab_figures import LabFigure, is_blank, is_certain, numbered, statistic
-from mlv.reading.layout.replicate_header import ReplicateHeader, Series, find_header
+from mlv.reading.layout.other_measures import is_handling
+from mlv.reading.layout.replicate_doubts import stray_replicates, stray_series, unlike_rows
+from mlv.reading.layout.replicate_header import FLAG, ReplicateHeader, Series, find_header
 from mlv.reading.layout.summary_rows import find_summaries, given_names
 from mlv.reading.layout.worksheet_types import (
     assume_replicates,
@@ -28,9 +28,8 @@ from mlv.reading.layout.worksheet_types import (
 )
 
 NAME = "replicates across columns"
-_OF_A_REPLICATE = ("analyzed", "prepared", "batch", "instrument", "sample_id")
+_OF_A_REPLICATE = ("analyzed", "prepared", "batch", "instrument", "sample_id", "dilution")
 _RECOVERIES = re.compile(r"pctr|rec")
-_FLAG = re.compile(r"(.*?)[ _.-]*(?:q|qual|qualifier|flag)[ _.-]*(\d*)", re.IGNORECASE)
 
 
 def read_replicates(sheet: Sheet, context: Context) -> Block | None:
@@ -42,7 +41,7 @@ def read_replicates(sheet: Sheet, context: Context) -> Block | None:
     labs, on_labs = _labs_among(asides, sheet, header, context)
     asides = {number: cells for number, cells in asides.items() if cells not in labs}
     body = read_body(sheet, header.last, headings, [], header.columns, labs.__contains__, asides)
-    body.remarks += on_labs + _stray_replicates(body.rows, header, context)
+    body.remarks += on_labs + stray_replicates(body.rows, header, context)
     rows = body.rows.filter(pl.any_horizontal(is_filled(f"c{i}") for i in header.columns))
     check_shape(rows.height * len(header.columns), len(positions) + 1)
     origin = Origin(headings, rows, {index: name for name, index in positions.items()})
@@ -53,7 +52,14 @@ def read_replicates(sheet: Sheet, context: Context) -> Block | None:
             origin.notes |= dict.fromkeys(series.columns, "The recovery of a result beside it")
     test = _test(sheet, header)
     shared = rows.with_columns(**{name: f"c{index}" for name, index in positions.items()})
-    in_blanks = pl.col("source_row").is_in(rows_of_blanks(sheet, header))
+    blanks = rows_of_blanks(sheet, header)
+    in_blanks = pl.col("source_row").is_in(blanks)
+    body.remarks += stray_series(rows, header, context)
+    if not context.source.samples:
+        subheadings = body.rows.join(rows, on="source_row", how="anti")
+        has_words = pl.sum_horizontal(map(is_filled, sheet.cells.columns)) == 1
+        numbers = subheadings.filter(has_words)["source_row"].to_list()
+        body.remarks += unlike_rows(rows, header, numbers, blanks)
     pieces = [
         _replicate(shared, header, series, index, origin).with_columns(
             **{name: pl.lit(cells[index] or None, pl.String) for name, cells in attributes.items()},
@@ -136,13 +142,13 @@ def _replicate(
 
 def _flag_column(header: ReplicateHeader, index: int) -> int | None:
     """Finds a replicate's column of flags: the next one, headed `Q`, `Rep 1 Flag` or `Q1`."""
-    match = _FLAG.fullmatch("".join(header.headings[index + 1 : index + 2]))
+    match = FLAG.fullmatch("".join(header.headings[index + 1 : index + 2]))
     own = header.headings[index]
     if match is None or squash(match[1]) not in ("", squash(own)):
         return None
     is_own = not match[2] or int(match[2]) == (numbered(own) or ("", 0))[1]
     is_shared = header.match.positions.get("qualifier") == index + 1 and index == header.columns[-1]
-    n_flags = sum(bool(_FLAG.fullmatch(text)) for text in header.headings)
+    n_flags = sum(bool(FLAG.fullmatch(text)) for text in header.headings)
     if is_own and n_flags > 1:
         header.match.positions.pop("qualifier", None)
     return index + 1 if is_own and not (is_shared and n_flags == 1) else None
@@ -185,6 +191,10 @@ def _rows_of_attributes(
         if name in _OF_A_REPLICATE and is_full:
             attributes[name] = cells
         is_aside = name in _OF_A_REPLICATE or is_certain(label) or squash(label) == "analyst"
+        # A row of weights, or of the recoveries of the row above, is no analyte's.
+        is_aside |= is_handling(label) or (
+            statistic(label) == "recovery" and number > header.last + 1
+        )
         follows = any(is_certain(above[0]) for above in map(_filled, asides.values()))
         if number > header.last and (
             is_aside or (follows and number - 1 in asides and statistic(label))
@@ -204,43 +214,6 @@ def _labs_among(
     names = given_names(context.source) | {*map(squash, found.labs)}
     labs = [cells for cells in asides.values() if squash(cells[positions["lab"]]) in names]
     return labs, [remark for remark in found.remarks if remark[0] == "row_may_be_summary"]
-
-
-def _stray_replicates(
-    rows: pl.DataFrame, header: ReplicateHeader, context: Context
-) -> list[tuple[str, str, str]]:
-    """Finds a column such as `Rep 6b`, which is named like the replicates but is not one."""
-    if context.source.replicate_columns:
-        return []
-    headings = header.headings
-    stems = {(numbered(split_unit(headings[i])[0]) or ("", 0))[0] for i in header.columns} - {""}
-    named = re.compile(rf"({'|'.join(map(re.escape, stems))})\d(?!.*(pct|rec|date|time|area))")
-    known = {*header.columns, *header.match.positions.values(), *header.figures}
-    known |= dismissed(Origin(headings, rows), context)
-    return [
-        (
-            "column_not_read",
-            f"The column {text!r} is not read, but it is named as the replicates are and holds "
-            "numbers.",
-            "If it is a replicate, list all of them under `replicate_columns` in [[source]]. If "
-            f"it does not need to be read, add the line ignore_columns = [{quoted(text)}] there.",
-        )
-        for index, text in enumerate(headings)
-        if stems
-        and index not in known
-        and named.match(squash(text))
-        and not _FLAG.fullmatch(text)
-        and _lies_among(rows.head(TOP_ROWS), index, header.columns)
-    ]
-
-
-def _lies_among(rows: pl.DataFrame, index: int, columns: Sequence[int]) -> bool:
-    """Tells whether a column has a number within a factor of three of its row's replicates."""
-    for cells in rows.iter_rows():
-        own, *others = (written_number(tidy(cells[i])) for i in (index, *columns))
-        if own and any(other and 1 / 3 < own / other < 3 for other in others):
-            return True
-    return False
 
 
 def _filled(cells: Sequence[str]) -> list[str]:

@@ -12,6 +12,7 @@ from mlv.reading.files.sheet import TOP_ROWS, Position, squash, tidy
 from mlv.reading.layout.lab_figures import LabFigure, is_blank, is_certain, numbered, statistic
 from mlv.reading.layout.summary_runs import (
     FEWEST_REPLICATES,
+    MOST_FIGURES,
     Row,
     figures_of,
     holds,
@@ -48,7 +49,8 @@ def find_summaries(
     # An instrument writes its statistics' names under the injections' numbers.
     taken = {*(index for name, index in positions.items() if name != "injection"), *values, -1}
     labels = [*named, *(index for index in dict.fromkeys(spare) if index not in taken)]
-    if not (values and labels and _is_worth_searching(rows, labels)):
+    is_worksheet = rows.height <= TOP_ROWS and "sample_type" not in positions
+    if not (values and labels and (is_worksheet or _is_worth_searching(rows, labels))):
         return found
     samples = given_names(source)
     by_analyte: dict[str, list[Row]] = defaultdict(list)
@@ -91,14 +93,11 @@ def _is_worth_searching(rows: pl.DataFrame, labels: Sequence[int]) -> bool:
         return False
     looked_at = rows if rows.height <= _ALWAYS_SEARCHED else rows.tail(TOP_ROWS)
     first, *others = ([tidy(cell) for cell in set(looked_at[f"c{i}"].to_list())] for i in labels)
-    stems = Counter(parts[0] for name in first if (parts := numbered(name)))
-    n_in_series = max(stems.values(), default=0)
-    is_worksheet = rows.height <= TOP_ROWS
+    n_unnumbered = sum(bool(name) and not numbered(name) for name in first)
     return (
         any(map(statistic, first))
         or any(is_certain(label) for column in others for label in column)
-        or (stems.total() >= FEWEST_REPLICATES and len(first) - stems.total() > 1)
-        or (is_worksheet and len(first) > n_in_series >= FEWEST_REPLICATES)
+        or (n_unnumbered > 1 and len(first) - n_unnumbered >= FEWEST_REPLICATES)
     )
 
 
@@ -162,9 +161,8 @@ def _search(rows: Sequence[Row], values: Sequence[int], found: Summaries) -> lis
     above: list[Row] = []
     at = 0
     while at < len(rows):
-        run = (
-            run_from(rows[at : at + TOP_ROWS], above, values) if may_start(rows[at], above) else []
-        )
+        is_tried = may_start(rows[at]) or (len(rows) - at <= MOST_FIGURES and len(rows) <= TOP_ROWS)
+        run = run_from(rows[at : at + TOP_ROWS], above, values) if is_tried else []
         if not run:
             above.append(rows[at])
             at += 1

@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from mlv.reading.cells.numbers import written_number
 from mlv.reading.files.sheet import TOP_ROWS, squash
@@ -10,7 +11,8 @@ from mlv.reading.layout.lab_figures import is_certain, last_digit, numbered
 from mlv.stats.distributions import t_quantile
 
 FEWEST_REPLICATES = 3
-_MOST_FIGURES = 12
+MOST_FIGURES = 12
+_BY_CHANCE = 1e-4
 
 
 @dataclass
@@ -27,21 +29,24 @@ class Row:
     names_lab: bool
 
 
-def may_start(row: Row, above: Sequence[Row]) -> bool:
+def may_start(row: Row) -> bool:
+    """Tells whether a row's name allows it to be the first of the statistics."""
     if row.statistic:
         return is_certain(row.label) or row.statistic != "other"
-    if not row.label:
-        return row.has_values and bool(above) and bool(numbered(above[-1].label))
-    return not (row.is_sample or numbered(row.label))
+    return bool(row.label) and not (row.is_sample or numbered(row.label))
 
 
 def run_from(rows: Sequence[Row], above: Sequence[Row], values: Sequence[int]) -> list[Row]:
     """Gives the summary rows that start with the first of `rows`, or none."""
     series = _series_ending(above)
-    n_named = _name_by_numbers(rows, series, values) if series else 0
+    n_named = _name_by_numbers(rows, series, values) or (
+        _name_by_numbers(rows, above, values) if len(series) < len(above) <= TOP_ROWS else 0
+    )
+    if not (n_named or may_start(rows[0])):
+        return []
     labels = [row.label for row in rows]
     # After a last mean, rows of any name are the lab's figures too, unless they name samples.
-    is_last = is_certain(labels[0]) and len(set(labels)) == len(labels) < _MOST_FIGURES
+    is_last = is_certain(labels[0]) and len(set(labels)) == len(labels) < MOST_FIGURES
     if not series and is_last:
         series = list(above[-TOP_ROWS:])
     run: list[Row] = []
@@ -74,24 +79,42 @@ def _is_summary(run: list[Row], series: Sequence[Row], values: Sequence[int]) ->
 def _name_by_numbers(rows: Sequence[Row], series: Sequence[Row], values: Sequence[int]) -> int:
     """Names the first rows by the figures of the series that they hold, and counts them.
 
-    One such row may be a sample that happens to lie there, so it takes two.
+    One such row may be a sample that happens to lie there, so it takes two, unless it has no name.
     """
-    expected, stem = figures_of(series, values), (numbered(series[0].label) or ("", 0))[0]
+    if len(series) < FEWEST_REPLICATES or _continues(rows[0], series[-1]) or rows[0].is_typed:
+        return 0
+    expected = figures_of(series, values)
     named: list[str] = []
-    for row in rows[:_MOST_FIGURES]:
-        is_next = (numbered(row.label) or (None,))[0] == stem
+    for row in rows[:MOST_FIGURES]:
         options = [row.statistic] if row.statistic else [n for n in expected if n not in named]
         name = next((n for n in options if holds(row, expected.get(n, {}))), None)
-        if name is None or is_next or row.is_typed or row.is_sample:
+        if name is None or _continues(row, series[-1]) or row.is_typed or row.is_sample:
             break
         named.append(name)
     # Any sample may lie near a mean or a median, but few lie at a measure of the spread.
     has_spread = len(named) > 1 and {"sd", "rsd", "mdl"} & {*named} and {"mean", "sd"} & {*named}
-    if not (has_spread or ({"min", "max"} < {*named} and len(expected["min"]) > 1)):
+    is_nameless = named[:1] == ["mean"] and not rows[0].label and all(r.label for r in series)
+    if not (is_nameless or (has_spread and _chance(rows[: len(named)], expected) < _BY_CHANCE)):
         return 0
     for row, name in zip(rows, named, strict=False):
         row.statistic = name
     return len(named)
+
+
+def _chance(rows: Sequence[Row], expected: Mapping[str, Mapping[int, float]]) -> float:
+    """Roughly, how likely samples are to hit given figures, to the digits that these rows show."""
+    chance = 1.0
+    for row, (index, sd) in product(rows, expected["sd"].items()):
+        cell = row.cells[index]
+        is_far = abs((written_number(cell) or 0) - expected["mean"][index]) > 4 * sd
+        chance *= min(last_digit(cell) / sd, 1) * (0.05 if is_far else 1) if sd else 1
+    return chance
+
+
+def _continues(row: Row, last: Row) -> bool:
+    """Tells whether a row is named as the one before it is, but for its number."""
+    own, before = numbered(row.label), numbered(last.label)
+    return own[0] == before[0] if own and before else row.label == last.label
 
 
 def _is_detection_limit(row: Row, run: Sequence[Row], values: Sequence[int]) -> bool:

@@ -96,15 +96,16 @@ def table_block(sheet: Sheet, context: Context, header: Header) -> Block:
     )
     if heads:
         add_heads(block, heads)
-    read = {*positions.values(), *analytes}
+    read: dict[int, str] = {}
     if analytes:
         read |= unpivot(block, body.rows, headings, analytes, header.units | units)
         if not header.is_typed and source.analyte_columns is None:
-            block.remarks += review_analytes([headings[i] for i in analytes], context.catalogue)
+            taken = {index: headings[index] for index in analytes}
+            block.remarks += review_analytes(taken, body.rows, context.catalogue)
         if not header.is_typed and "sample_type" not in {*positions, *supplied_columns(context)}:
             type_replicates(block, titles(sheet, number))
     renamed = [f"{ours} = {theirs}" for ours, theirs in block.headings.items() if ours != theirs]
-    read_as = dict.fromkeys(read, "qualifier") | dict.fromkeys(analytes, "result")
+    read_as = read | dict.fromkeys(analytes, "result")
     block.origin = Origin(headings, body.rows, read_as | {i: n for n, i in positions.items()})
     if match.kind == "results" and values:
         add_summaries(block, summaries, positions, values[0])

@@ -45,6 +45,7 @@ def analyte_positions(
         index
         for index in free
         if not (_is_qualifier(headings[index]) or _holds_signs(sample[f"c{index}"]))
+        and not _is_recovery(headings, index)
     ]
     if any(is_certain(headings[index]) for index in candidates):
         candidates = [i for i in candidates if not statistic(headings[i]) or len(headings[i]) == 1]
@@ -82,6 +83,10 @@ def _continues_header(under: Sequence[str], free: Sequence[int]) -> bool:
     )
 
 
+def _is_recovery(headings: Sequence[str], index: int) -> bool:
+    return "recovery_pct" in match_headings(headings[index : index + 1], "results", {}).positions
+
+
 def _is_qualifier(heading: str) -> bool:
     return squash(heading) in _BARE_QUALIFIERS or bool(_QUALIFIER_OF.fullmatch(heading))
 
@@ -110,14 +115,14 @@ def unpivot(
     headings: Sequence[str],
     analytes: Sequence[int],
     units: Mapping[int, str],
-) -> set[int]:
-    """Gives the block a row per analyte. Returns the positions read as analytes' qualifiers."""
+) -> dict[int, str]:
+    """Gives the block a row per analyte. Returns what the columns beside them were read as."""
     analytes = [index for index in analytes if not _is_qualifier(headings[index])]
     check_shape(rows.height * len(analytes), block.cells.width)
     flags = {
         squash(m[1]): i for i, text in enumerate(headings) if (m := _QUALIFIER_OF.fullmatch(text))
     }
-    pieces, read = [], set()
+    pieces, read = [], {}
     for index in analytes:
         name, unit = split_unit(headings[index])
         unit = unit or units.get(index)
@@ -132,7 +137,10 @@ def unpivot(
         )
         if flag is not None:
             piece = piece.with_columns(qualifier=rows[f"c{flag}"])
-            read.add(flag)
+            read[flag] = "qualifier"
+        if "recovery_pct" not in block.cells.columns and _is_recovery(headings, index + 1):
+            piece = piece.with_columns(recovery_pct=rows[f"c{index + 1}"])
+            read[index + 1] = "recovery_pct"
         pieces.append(piece.with_columns(unit=pl.lit(unit)) if unit else piece)
     block.cells = pl.concat(pieces, how="diagonal").sort("source_row", maintain_order=True)
     block.notes.append(f"analytes: {', '.join(headings[index] for index in analytes)}")

@@ -11,6 +11,8 @@ _USUAL_LEVELS = 5
 # Standards further apart than this are on different occasions, which one run cannot explain.
 _SAME_RUN, _SAME_CALIBRATION = pl.duration(hours=20), pl.duration(days=7)
 _N_LEVELS = pl.col("concentration").n_unique()
+_TABLE = ["source_file", "source_sheet"]
+_N_TABLES = pl.struct(_TABLE).n_unique()
 _NAME_APART = (
     "Give each calibration its own name in `calibration`, or leave one out with [[exclude]]."
 )
@@ -94,7 +96,7 @@ def _repeated(standards: pl.DataFrame) -> pl.DataFrame:
     twice = standards.filter(pl.len().over(level) > 1)
     if twice.is_empty():
         return gather([])
-    in_two_files = pl.col("source_file").n_unique().over(level) > 1
+    in_two_files = _N_TABLES.over(level) > 1
     by_file, others = twice.filter(in_two_files), twice.filter(~in_two_files)
     others = others.with_columns(_run=_occasion(_SAME_RUN, *CURVE))
     is_series = _N_LEVELS.over(*CURVE, "_run") >= _FEWEST_LEVELS
@@ -122,7 +124,7 @@ def _repeated(standards: pl.DataFrame) -> pl.DataFrame:
         for own, what, advice in (
             (
                 by_file,
-                "are at a level that another file also gives",
+                "are at a level that another file or worksheet also gives",
                 remedy + "calibrations, give them different names.",
             ),
             (
@@ -137,18 +139,18 @@ def _repeated(standards: pl.DataFrame) -> pl.DataFrame:
 
 def _joined(standards: pl.DataFrame) -> pl.DataFrame:
     """Finds one name over whole curves from several files, whose levels lie among each other's."""
-    if standards["source_file"].n_unique() == 1:
+    if standards.select(_N_TABLES).item() == 1:
         return gather([])
-    level, file = pl.col("concentration"), [*CURVE, "source_file"]
-    whole = standards.filter(pl.col("source_file").n_unique().over(CURVE) > 1).filter(
+    level, file = pl.col("concentration"), [*CURVE, *_TABLE]
+    whole = standards.filter(_N_TABLES.over(CURVE) > 1).filter(
         _N_LEVELS.over(file) >= _FEWEST_LEVELS
     )
     joined = whole.with_columns(
         _low=level.min().over(file),
         _high=level.max().over(file),
-        _files=pl.col("source_file").n_unique().over(*CURVE, "concentration"),
+        _files=_N_TABLES.over(*CURVE, "concentration"),
     ).filter(
-        pl.col("source_file").n_unique().over(CURVE) > 1,
+        _N_TABLES.over(CURVE) > 1,
         pl.col("_low").max().over(CURVE) < pl.col("_high").min().over(CURVE),
         pl.col("_files").max().over(CURVE) == 1,  # A shared level has a finding of its own.
     )
@@ -158,8 +160,8 @@ def _joined(standards: pl.DataFrame) -> pl.DataFrame:
         "warning",
         "calibration_mixed",
         pl.format(
-            "Several files each give a series of standards for {}, over the same range. They "
-            "count as one curve.",
+            "Several files or worksheets each give a series of standards for {}, over the same "
+            "range. They count as one curve.",
             "calibration",
         ),
         _NAME_APART,

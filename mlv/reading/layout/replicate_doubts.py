@@ -1,0 +1,123 @@
+"""What may be wrong with the reading of a worksheet whose replicates run across the columns."""
+
+import re
+import statistics
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+import polars as pl
+
+from mlv.reading.cells.numbers import is_result, written_number
+from mlv.reading.files.sheet import TOP_ROWS, squash, tidy
+from mlv.reading.layout.block import Context, Origin
+from mlv.reading.layout.column_contents import dismissed
+from mlv.reading.layout.doubts import quoted
+from mlv.reading.layout.headings import split_unit
+from mlv.reading.layout.lab_figures import numbered
+from mlv.reading.layout.replicate_header import FLAG, ReplicateHeader, numbered_runs
+
+_NOT_RESULTS = "pct|rec|date|time|area"
+_APART = (
+    *("lab", "analyte", "sample_id", "sample_type", "matrix", "material", "spike_level"),
+    *("batch", "unit"),
+)
+_FAR = 3
+
+
+def stray_replicates(
+    rows: pl.DataFrame, header: ReplicateHeader, context: Context
+) -> list[tuple[str, str, str]]:
+    """Finds a column such as `Rep 6b`, which is named like the replicates but is not one."""
+    if context.source.replicate_columns:
+        return []
+    headings = header.headings
+    stems = {(numbered(split_unit(headings[i])[0]) or ("", 0))[0] for i in header.columns} - {""}
+    named = re.compile(rf"({'|'.join(map(re.escape, stems))})\d(?!.*({_NOT_RESULTS}))")
+    known = {*header.columns, *header.match.positions.values(), *header.figures}
+    known |= dismissed(Origin(headings, rows), context)
+    return [
+        (
+            "column_not_read",
+            f"The column {text!r} is not read, but it is named as the replicates are and holds "
+            "numbers.",
+            "If it is a replicate, list all of them under `replicate_columns` in [[source]]. If "
+            f"it does not need to be read, add the line ignore_columns = [{quoted(text)}] there.",
+        )
+        for index, text in enumerate(headings)
+        if stems
+        and index not in known
+        and named.match(squash(text))
+        and not FLAG.fullmatch(text)
+        and _lies_among(rows.head(TOP_ROWS), index, header.columns)
+    ]
+
+
+def _lies_among(rows: pl.DataFrame, index: int, columns: Sequence[int]) -> bool:
+    """Tells whether a column has a number within a factor of three of its row's replicates."""
+    for cells in rows.iter_rows():
+        own, *others = (written_number(tidy(cells[i])) for i in (index, *columns))
+        if own and any(other and 1 / 3 < own / other < 3 for other in others):
+            return True
+    return False
+
+
+def stray_series(
+    rows: pl.DataFrame, header: ReplicateHeader, context: Context
+) -> list[tuple[str, str, str]]:
+    """Finds as many numbered columns as there are replicates, such as `BW1` to `BW7`, unread."""
+    headings = header.headings
+    known = {*header.columns, *dismissed(Origin(headings, rows), context)}
+    runs = [
+        run
+        for run in numbered_runs(headings)
+        if len(run) == len(header.series[0].columns)
+        and known.isdisjoint(run)
+        and not re.search(f"{_NOT_RESULTS}|^r[tf]|resp|height", squash(headings[run[0]]))
+        and any(is_result(tidy(cell)) for cell in rows[f"c{run[0]}"].head(TOP_ROWS))
+    ]
+    return [
+        (
+            "column_not_read",
+            f"The columns {headings[run[0]]!r} to {headings[run[-1]]!r} are not read, but they "
+            "are numbered as the replicates are and hold numbers.",
+            "If they are results, such as those of blanks, list all the columns of results under "
+            "`replicate_columns` in [[source]], and give these their type under `samples`. If "
+            "they do not need to be read, list them under `ignore_columns` there.",
+        )
+        for run in runs
+        if not context.source.replicate_columns
+    ]
+
+
+def unlike_rows(
+    rows: pl.DataFrame, header: ReplicateHeader, subheadings: Sequence[int], blanks: Sequence[int]
+) -> list[tuple[str, str, str]]:
+    """Finds two rows of one analyte that are pooled, but lie far apart or in different sections."""
+    positions = header.match.positions
+    keys = [positions[name] for name in _APART if name in positions]
+    pooled: dict[object, list[tuple[int, float, str]]] = defaultdict(list)
+    for row in rows.head(50 * TOP_ROWS).iter_rows(named=True):
+        numbers = [written_number(tidy(row[f"c{index}"])) for index in header.columns]
+        middle = statistics.median([abs(number) for number in numbers if number is not None] or [0])
+        spike = tidy(row[f"c{positions['spike']}"]) if "spike" in positions else ""
+        key = (row["source_row"] in blanks, *(tidy(row[f"c{index}"]) for index in keys))
+        pooled[key].append((row["source_row"], middle, spike))
+    for group in pooled.values():
+        for (first, one, spike), (second, other, its_spike) in pairwise(group):
+            if written_number(spike) and written_number(its_spike) and spike != its_spike:
+                continue
+            is_far = _FAR * min(one, other) < max(one, other) and first not in blanks
+            if is_far or any(first < number < second for number in subheadings):
+                how = "lie far apart" if is_far else "stand under different subheadings"
+                return [
+                    (
+                        "series_differ",
+                        f"Rows {first} and {second} are of one analyte and {how}, but all their "
+                        "results count as replicates of one material.",
+                        "If one holds blanks or another material, give it a `sample_type` or "
+                        "`material` with a rule under `samples` in [[source]], such as "
+                        f'name = "*(row {second})".',
+                    )
+                ]
+    return []
