@@ -85,6 +85,13 @@ def test_a_recovery_after_each_analyte(read):
     ]
 
 
+def test_statistics_under_samples_without_numbers_are_put_to_the_user(read):
+    names = ["Weir", "Ford", "Mill", "Lock", "Pier", "Quay", "Dock", "Srednia", "Odchylenie"]
+    rows = zip(names, [*ZINC, 2.03, 0.114], strict=True)
+    found = read(table(["Sample ID", "Result"], *rows), FIELD + 'constants.analyte = "Zinc"')
+    assert (values(found, "result"), codes(found)) == (ZINC, ["row_may_be_summary"])
+
+
 def test_coarse_results_that_hit_the_mean_and_the_sd_by_chance_count(read):
     # The first three have a mean of 4 and an SD of 2.
     rows = zip(["Weir", "Ford", "Mill", "Lock", "Pier"], [2, 4, 6, 4, 2], strict=True)

@@ -169,10 +169,24 @@ def _search(rows: Sequence[Row], values: Sequence[int], found: Summaries) -> lis
             continue
         if len(run) < len(rows):
             _take(run, above, values, found)
+            is_unnamed = not any(statistic(row.label) for row in run)
+            if is_unnamed and above and run[0].label and not numbered(above[-1].label):
+                found.remarks.append(_taken_for_figures(run))
             last = max(index for index, row in enumerate(run) if row.statistic)
             doubtful += [row for row in run[last + 1 :] if row.has_values]
         above, at = [], at + len(run)
     return doubtful
+
+
+def _taken_for_figures(run: Sequence[Row]) -> tuple[str, str, str]:
+    """Words the doubt about rows whose names, like those of the samples, tell nothing."""
+    shown = ", ".join(f"{row.number} ({row.label})" for row in run)
+    return (
+        "row_may_be_summary",
+        f"Rows {shown} hold statistics of the rows above them, and are left out.",
+        "If they are samples, give each a rule of its own under `samples` in [[source]], with "
+        "its whole name.",
+    )
 
 
 def _take(run: list[Row], above: list[Row], values: Sequence[int], found: Summaries) -> None:

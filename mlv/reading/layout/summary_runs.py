@@ -83,6 +83,9 @@ def _name_by_numbers(rows: Sequence[Row], series: Sequence[Row], values: Sequenc
     """
     if len(series) < FEWEST_REPLICATES or _continues(rows[0], series[-1]) or rows[0].is_typed:
         return 0
+    first = figures_of(series, values[:1])  # One column rules out most rows, and quickly.
+    if first["mean"] and not any(holds(rows[0], figure) for figure in first.values()):
+        return 0
     expected = figures_of(series, values)
     named: list[str] = []
     for row in rows[:MOST_FIGURES]:

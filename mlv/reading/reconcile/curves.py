@@ -139,7 +139,8 @@ def _repeated(standards: pl.DataFrame) -> pl.DataFrame:
 
 def _joined(standards: pl.DataFrame) -> pl.DataFrame:
     """Finds one name over whole curves from several files, whose levels lie among each other's."""
-    if standards.select(_N_TABLES).item() == 1:
+    tables = standards.select("lab", "calibration", *_TABLE).unique()
+    if not tables.select("lab", "calibration").is_duplicated().any():
         return gather([])
     level, file = pl.col("concentration"), [*CURVE, *_TABLE]
     whole = standards.filter(_N_TABLES.over(CURVE) > 1).filter(
