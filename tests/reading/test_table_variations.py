@@ -238,3 +238,9 @@ def test_a_draft_reads_the_results_and_no_other_numbers(read, text):
     found = read(text, remedy[remedy.index("[[source]]\nfiles") :]).measurements
     assert found.filter(analyte="Iron")["result"].to_list() == [15, 25]
     assert set(found["analyte"]) <= {"Zinc", "Iron"}
+
+
+@pytest.mark.parametrize(("factor", "expected"), [(5, ["column_not_read"]), (1, [])])
+def test_a_multiplier_that_the_calculated_concentration_lacks(read, factor, expected):
+    text = f"Sample,,,Iron Results\nName,Type,Multiplier,Calc. Conc.\na,Sample,{factor},2\n"
+    assert codes(read(text, FIELD)) == expected

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from mlv.reading.cells.numbers import written_number
 from mlv.reading.files.problems import check_shape
-from mlv.reading.files.sheet import Sheet, is_filled, squash
+from mlv.reading.files.sheet import Sheet, is_filled, squash, tidy
 from mlv.reading.formats._headed import Fields, Headed
 from mlv.reading.formats._injections import INSTRUMENTS_OWN, part_injections
 from mlv.reading.layout.block import Block, Context
+from mlv.reading.layout.column_contents import dismissed
 from mlv.reading.layout.headings import split_unit
 
 NAME = "MassHunter"
@@ -84,10 +86,31 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     _account(block, groups, start, columns)
     block.cells = pl.concat(pieces).sort("source_row", maintain_order=True)
     block.notes.append(f"{len(compounds)} compounds")
+    if block.cells["_lacks_dilution"].any():
+        block.remarks += _unread_factors(block, start, context)
     samples, points = part_injections(block, context)
     if "response" in points.cells.columns and not points.cells["response"].count():
         points.remarks.append(_NO_RESPONSES)
     return [samples, points]
+
+
+def _unread_factors(block: Block, start: int, context: Context) -> list[tuple[str, str, str]]:
+    """Finds a sample's multiplier, which `Final Conc.` includes and `Calc. Conc.` does not."""
+    if (origin := block.origin) is None:
+        return []
+    settled = {*origin.read, *dismissed(origin, context)}
+    return [
+        (
+            "column_not_read",
+            f"The column {heading!r} is not read, but it holds factors that `Calc. Conc.` lacks.",
+            "Ask the lab to export `Final Conc.` too. If the column does not need to be read, list "
+            "it under `ignore_columns` in [[source]].",
+        )
+        for index, heading in enumerate(origin.headings[:start])
+        if index not in settled
+        and re.search("(?i)mult|factor|dil", heading)
+        and any(written_number(tidy(cell)) not in (None, 1) for cell in origin.cells(index))
+    ]
 
 
 def _compounds(groups: list[str], headings: list[str]) -> dict[str, _Compound]:

@@ -20,7 +20,7 @@ from mlv.reading.layout.other_measures import doubtful_analytes, other_measures
 from schemas.input_fields import NUMBER_FIELDS
 
 HINTS = {
-    "analyte": "analyt|compound|cmpd|param|chem|subst|component|target|element",
+    "analyte": "analyt|determinand|compound|cmpd|param|chem|subst|component|target|element",
     "result": "result|conc|amount|amt|value|found|meas|reading",
     "sample_type": "type|qc|kind|purpose|categ",
     "unit": "unit|uom",
@@ -206,11 +206,13 @@ def _likeness_to_analytes(table: Table, index: int) -> bool:
 
 
 def _likeness_to_results(table: Table, index: int) -> tuple[bool, int, int]:
-    """Ranks a column of numbers. Large whole ones are more often areas or serial numbers."""
+    """Ranks a column of numbers. Large or rising whole ones are often areas or serial numbers."""
     cells = table.columns[index]
-    is_large = all(cell.isdecimal() and len(cell) > 3 for cell in cells)
+    is_whole = all(cell.isdecimal() for cell in cells)
+    counts_up = len(cells) > 4 and cells == sorted(set(cells), key=lambda cell: (len(cell), cell))
+    is_other = is_whole and (counts_up or min(map(len, cells)) > 3)
     # What a result is calculated from usually stands before it.
-    return not is_large, len(set(cells)), index if table.number else -index
+    return not is_other, len(set(cells)), index if table.number else -index
 
 
 def _prefer_diluted(table: Table, chosen: dict[str, int]) -> None:
