@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.reading.helpers import codes, only, source, values
+from tests.reading.helpers import codes, only, source, values, workbook
 
 # Tin has a mean of 3 and an SD of 0.158, and lead has twice those.
 TIN = [2.8, 2.9, 3.0, 3.1, 3.2]
@@ -22,7 +22,7 @@ def test_ld_under_an_sd_is_a_limit_and_no_duplicate(read):
     assert (values(found, "result")[::2], codes(found)) == (TIN, [])
 
 
-@pytest.mark.parametrize("name", ["Sollwert", "Mediana"])
+@pytest.mark.parametrize("name", ["Sollwert", "Mediana", "Spec2024"])
 def test_a_name_outside_the_series_is_put_to_the_user(read, name):
     text = f"{SHEET}{name},3.0,6.1\n"
     assert name in only(read(text, source(TYPED)), "row_may_be_summary")["message"]
@@ -128,3 +128,57 @@ def test_more_ordinary_spellings(read):
     )
     assert values(found, "result", "reporting_limit") == [(4.8, None), (5, None), (None, 2)]
     assert values(found, "analyzed") == [datetime(2025, *d) for d in ((3, 4), (10, 5), (12, 6))]
+
+
+def test_rows_of_recoveries_among_the_replicates(read):
+    more = "".join(f"R{n} %R,{tin / 0.03:.0f},99\n" for n, tin in enumerate(TIN, 1))
+    assert set(codes(read(SHEET + more, source(TYPED)))) == {"row_may_be_summary"}
+
+
+@pytest.mark.parametrize(("last", "expected"), [(21, ["column_may_not_be_analyte"]), (2, [])])
+def test_a_column_that_only_rises(read, last, expected):
+    rows = zip([*TIN, 3.0], (3, 5, 8, 9, 14, last), strict=True)
+    text = "Sample,Tin,Lead,Seq\n" + "".join(
+        f"R{n},{a},{2 * a},{b}\n" for n, (a, b) in enumerate(rows)
+    )
+    assert codes(read(text, source(TYPED))) == expected
+
+
+@pytest.mark.parametrize(
+    ("note", "expected"),
+    [("Shaded values were discarded", ["note_not_read"]), ("Bold values are above 1", [])],
+)
+def test_a_note_that_rejects_cells_by_their_look(read, note, expected):
+    rows = [line.split(",") for line in results(0.2, 1.3).split()]
+    assert codes(read({"A/a.xlsx": workbook({"QC": [*rows, [], [note]]})})) == expected
+
+
+ACROSS = ["Analyte", "Spike", *(f"Rep {n}" for n in range(1, 6)), "MDL"]
+
+
+@pytest.mark.parametrize("order", [(7, 6, 5, 4, 3, 2, 1, 0), (0, 1, 4, 2, 6, 3, 5, 7)])
+def test_replicates_across_in_another_order(read, order):
+    lines = (ACROSS, ["Tin", 3, *TIN, 0.592])  # 3.747 times 0.158
+    text = "".join(",".join(str(line[index]) for index in order) + "\n" for line in lines)
+    found = read(text, source(TYPED))
+    assert sorted(values(found, "sample_id", "result")) == list(zip(ACROSS[2:], TIN, strict=False))
+    assert not codes(found)
+
+
+def test_a_row_that_holds_an_analytes_blanks(read):
+    blanks = [0.01, 0.03, 0.02, 0.04, 0.02]
+    lines = (["MDL study"], ACROSS[:-1], ["Tin", 3, *TIN], ["Tin - method blank", "", *blanks])
+    found = read("".join(",".join(map(str, line)) + "\n" for line in lines))
+    assert values(found, "analyte", "sample_type", "result") == [
+        *(("Tin", "MDL_SPIKE", value) for value in TIN),
+        *(("Tin", "MDL_BLANK", value) for value in blanks),
+    ]
+    assert not codes(found)
+
+
+def test_a_fraction_in_words_between_a_spike_and_its_background(read):
+    text = (
+        "sample_id,sample_type,matrix,analyte,result,spike,Pretreatment\n"
+        "W,UNSPIKED,WW,Tin,18,,digested\nW-MS,MS,WW,Tin,32,20,0.45 um\n"
+    )
+    assert "fraction" in only(read(text), "column_not_read")["message"]

@@ -14,6 +14,7 @@ from mlv.reading.layout.summary_rows import given_names
 _FEWEST_IN_SERIES = 4
 _MOST_NAMES = 500
 _FAR = 3
+_OF_RECOVERY = re.compile(r"\d(pctr(ec(overy)?)?|rec(overy)?(pct)?|pct)$")
 
 
 def check_odd_rows(draft: Draft) -> None:
@@ -42,7 +43,8 @@ def check_odd_rows(draft: Draft) -> None:
                 name,
                 "row_may_be_summary",
                 f"{label!r} counts as a {what}, but is not numbered as {series[0]!r} to "
-                f"{series[-1]!r} are. It may be a nominal value, a limit or a statistic.",
+                f"{series[-1]!r} are. It may be a nominal value, a limit, a recovery or a "
+                "statistic.",
                 f"If it is a {what}, say so in [[source]]: values.{name}.{quoted(label)} = "
                 f"{quoted(label)}. If it is not, leave it out with [[exclude]].",
             )
@@ -73,12 +75,20 @@ def _check_series(draft: Draft) -> None:
 
 
 def _series_and_others(labels: list[str]) -> tuple[list[str], list[str]]:
-    """Gives the longest numbered series of names, and the few names that have no number."""
+    """Gives the longest numbered series of names, and the few names outside any series."""
     stems = {label: parts[0] for label in labels if (parts := numbered(label))}
-    for stem, count in Counter(stems.values()).most_common(1):
+    counts = Counter(stems.values())
+    for stem, count in counts.most_common(1):
         # `MDL` beside `MDL 2`, and `MDL 3 rerun`, belong to the series.
         belongs = re.compile(rf"{re.escape(stem)}(\d|$)")
         odd = [label for label in labels if label not in stems and not belongs.match(squash(label))]
+        # `Spec 2024` has a number, but is alone under its word.
+        odd += [
+            label
+            for label, own in stems.items()
+            if counts[own] == 1 and (own + stem).isalpha() and own and stem not in own
+        ]
         if count >= max(_FEWEST_IN_SERIES, len(odd) + 1):
-            return [label for label in stems if stems[label] == stem], odd
+            odd += [name for name in labels if _OF_RECOVERY.search(squash(name))]
+            return [label for label in stems if stems[label] == stem], list(dict.fromkeys(odd))
     return [], []

@@ -20,6 +20,10 @@ _LONGEST_SHOWN = 120
 # `J = estimated`, or `* below the detection limit`.
 _LEGEND = re.compile(r"(?i:notes?: *)?((?P<mark>[A-Z]{1,2}) ?[=:-]|(?P<sign>[*#]+))")
 _KNOWN_MARK = re.compile(r"<|\b(N\.?D|U|BDL)\b")
+_LOOKS = re.compile(
+    r"(?i)\b(red|blue|green|yellow|orange|gr[ae]y(ed)?|colou?red|shaded|highlighted|bold|italics?"
+    r"|italici[sz]ed|underlined)\b"
+)
 _REMEDY = (
     "Ask the lab to flag such results, map their values to `ND` under `values.result` in "
     "[[source]], or leave them out with [[exclude]]."
@@ -94,6 +98,8 @@ def lines_around(sheet: Sheet, table_rows: pl.Series) -> Iterator[tuple[int, str
 
 def _is_unheeded(note: str, rows: pl.DataFrame) -> bool:
     """Tells whether a note on the whole table speaks of non-detects that were not read as such."""
+    if _LOOKS.search(note) and says_rejected(note):
+        return True  # A cell's colour or font is never read.
     legend = _LEGEND.match(note)
     mark = legend and (legend["mark"] or legend["sign"])
     if not (says_undetected(note) or (legend and legend["sign"] and says_rejected(note))):

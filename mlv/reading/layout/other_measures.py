@@ -8,7 +8,7 @@ import polars as pl
 
 from mlv.catalogue import Catalogue
 from mlv.reading.cells.numbers import plain_number
-from mlv.reading.files.sheet import squash, tidy
+from mlv.reading.files.sheet import TOP_ROWS, squash, tidy
 from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.headings import split_unit
 from mlv.reading.layout.lab_figures import statistic
@@ -56,7 +56,7 @@ def other_measures(headings: Mapping[int, str], sample: pl.DataFrame) -> set[int
             return True
         if _has_concentrations(heading):
             return False
-        counts_up = not unit and _counts_up(sample[f"c{index}"])
+        counts_up = not unit and _steps(sample[f"c{index}"]) == {1}
         return is_handling(heading) or (has_units and counts_up)
 
     found = {index for index, heading in headings.items() if is_other(index, heading)}
@@ -77,11 +77,16 @@ def _is_figure_of_another(name: str, names: set[str]) -> bool:
     )
 
 
-def _counts_up(cells: pl.Series) -> bool:
-    texts = [text for text in map(tidy, cells) if text]
+def _steps(cells: pl.Series) -> set[int]:
+    """Gives the differences from row to row in a column of whole numbers, and none in another."""
+    texts = [text for text in map(tidy, cells.head(TOP_ROWS)) if text]
     if len(texts) < _FEWEST_ROWS or not all(text.isdecimal() and len(text) < 10 for text in texts):
-        return False
-    return all(int(after) - int(before) == 1 for before, after in pairwise(texts))
+        return set()
+    return {int(after) - int(before) for before, after in pairwise(texts)}
+
+
+def _only_rises(cells: pl.Series) -> bool:
+    return len(cells) > _FEWEST_ROWS and min(_steps(cells), default=0) > 0
 
 
 def doubtful_analytes(headings: Sequence[str], catalogue: Catalogue) -> list[str]:
@@ -119,6 +124,10 @@ def review_analytes(
     if len(constant) < len(headings):
         unknown = [text for text in constant if not catalogue.resolve(split_unit(text)[0])]
         reasons |= dict.fromkeys(unknown, "it holds the same number on every row")
+    rising = [text for index, text in headings.items() if _only_rises(rows[f"c{index}"])]
+    for text in rising if len(rising) == 1 < len(headings) else ():
+        if not (_has_concentrations(text) or catalogue.resolve(split_unit(text)[0])):
+            reasons[text] = "it alone holds whole numbers that rise from row to row"
     others = ", ".join(quoted(text) for text in headings.values() if text not in reasons)
     return [
         (

@@ -123,7 +123,24 @@ def numbered_runs(cells: Sequence[str]) -> Iterator[list[int]]:
             runs[-1].append(index)
         elif stem in latest and place > len(latest[stem]) and place <= len(latest[stem]) + 2:
             latest[stem].append(index)
-    return (run for run in runs if len(run) > 1)
+    shuffled = _shuffled_runs(cells)
+    taken = {index for run in shuffled for index in run}
+    return iter(sorted([*shuffled, *(r for r in runs if len(r) > 1 and taken.isdisjoint(r))]))
+
+
+def _shuffled_runs(cells: Sequence[str]) -> list[list[int]]:
+    """Finds headings that are numbered from 1 with no gap, but stand in another order."""
+    places: dict[str, dict[int, int]] = {}
+    for index, cell in enumerate(cells):
+        stem, place = _place(cell)
+        if stem.isalpha():
+            places.setdefault(stem, {})[index] = place
+    return [
+        list(own)
+        for own in places.values()
+        if len(own) > 2
+        and sorted(own.values()) == list(range(1, len(own) + 1)) != list(own.values())
+    ]
 
 
 def _is_heading(run: Sequence[int], cells: Sequence[str], above: Sequence[str]) -> bool:

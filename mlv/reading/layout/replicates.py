@@ -19,6 +19,7 @@ from mlv.reading.layout.replicate_doubts import stray_replicates, stray_series, 
 from mlv.reading.layout.replicate_header import FLAG, ReplicateHeader, Series, find_header
 from mlv.reading.layout.summary_rows import find_summaries, given_names
 from mlv.reading.layout.worksheet_types import (
+    analytes_of_blanks,
     assume_replicates,
     is_typed,
     named_test,
@@ -53,6 +54,9 @@ def read_replicates(sheet: Sheet, context: Context) -> Block | None:
     test = _test(sheet, header)
     shared = rows.with_columns(**{name: f"c{index}" for name, index in positions.items()})
     blanks = rows_of_blanks(sheet, header)
+    if "analyte" in positions and (named := analytes_of_blanks(shared["analyte"].drop_nulls())):
+        blanks += shared.filter(pl.col("analyte").is_in(list(named)))["source_row"].to_list()
+        shared = shared.with_columns(pl.col("analyte").replace(named))
     in_blanks = pl.col("source_row").is_in(blanks)
     body.remarks += stray_series(rows, header, context)
     if not context.source.samples:

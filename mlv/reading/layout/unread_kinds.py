@@ -7,7 +7,7 @@ import polars as pl
 from mlv.reading.cells import codes
 from mlv.reading.layout.column_contents import MOST_CODES, Unread, heading_words
 from mlv.reading.layout.doubts import CELL, Doubt, Evidence, as_toml, quoted, share
-from schemas.vocabulary import DEFAULT_MATRIX
+from schemas.vocabulary import DEFAULT_MATRIX, MATRIX_SPIKES
 
 _DISSOLVED = re.compile(
     r"(?<!un)(?<!not )(?<!non-)(filt(er|r)|dissol|solub)|\b0[.,](45|22?) ?[uµμ]", re.IGNORECASE
@@ -81,9 +81,10 @@ def _is_clean_water(cell: str, matrices: codes.Matrices) -> bool:
 
 
 def _divides_results(column: Unread, evidence: Evidence) -> bool:
-    """Tells whether results that would be pooled have different cells."""
+    """Tells whether results that would be pooled or subtracted have different cells."""
     rows = evidence.sample(column).drop_nulls("_cell")
-    return share(rows, CELL.n_unique().over("lab", "analyte", "sample_type", "method") > 1) > 0
+    kind = pl.col("sample_type").replace(dict.fromkeys(("UNSPIKED", *MATRIX_SPIKES), "FIELD"))
+    return share(rows, CELL.n_unique().over("lab", "analyte", kind, "method") > 1) > 0
 
 
 def _describes_spikes(column: Unread, evidence: Evidence) -> bool:

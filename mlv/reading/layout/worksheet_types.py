@@ -17,6 +17,7 @@ _TESTS = {
     "IPR": r"(ipr|idc|idoc)(rep)?|demonstration of capability|initial precision",
 }
 _BLANKS = re.compile(r"(?i)\b(blanks?|mdl ?b)( (results|samples|data|replicates))?\W*$")
+_OF_BLANKS = re.compile(r"(?i)(.+?)[ ,(\[_-]+((method|reagent) )?(blanks?|blk|mb)[)\]]?")
 
 
 def is_typed(source: Source) -> bool:
@@ -56,6 +57,16 @@ def rows_of_blanks(sheet: Sheet, header: ReplicateHeader) -> list[int]:
         elif is_in and (spike is None or not written_number(cells[spike])):
             found.append(number)
     return found
+
+
+def analytes_of_blanks(names: Iterable[str]) -> dict[str, str]:
+    """Maps a name such as `Zinc (blank)` to the analyte that another row has under its own name."""
+    written = {tidy(name): name for name in names}
+    return {
+        name: written[match[1]]
+        for text, name in written.items()
+        if (match := _OF_BLANKS.fullmatch(text)) and match[1] in written
+    }
 
 
 def _names_blanks(title: str) -> bool:
