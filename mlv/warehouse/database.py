@@ -112,11 +112,6 @@ class Database:
         query = f"SELECT {quoted(column)}, count(*) FROM {quoted(name)} WHERE {condition}"
         return dict(self.execute(f"{query} GROUP BY ALL", *parameters))
 
-    def empty_columns(self, name: str) -> set[str]:
-        """The columns in which no row has a value."""
-        counts = self.query(f"SELECT count(COLUMNS(*)) FROM {quoted(name)}")
-        return {column.name for column in counts if column.item() == 0}
-
     def create(self, name: str, frame: pl.DataFrame) -> None:
         """Makes a table of these rows, in place of any that has the name."""
         self._run_with(frame, f"CREATE OR REPLACE TABLE {quoted(name)} AS FROM _frame")
@@ -124,9 +119,6 @@ class Database:
     def insert(self, name: str, frame: pl.DataFrame) -> None:
         """Appends rows. Columns that they lack are left empty."""
         if frame.height:
-            # An empty column is dearer to hand over than to leave out.
-            filled = [column.name for column in frame if column.null_count() < frame.height]
-            frame = frame.select(filled or frame.columns)
             self._run_with(frame, f"INSERT INTO {quoted(name)} BY NAME FROM _frame")
 
     def keep(self, name: str, where: Where, empty: pl.DataFrame) -> None:

@@ -62,7 +62,6 @@ class Warehouse:
         self.snapshot_id: str | None = None
         self._next_origins: dict[str, Sequence[Origin]] = {}
         self._frames: dict[str, pl.DataFrame] = {}
-        self._empty_columns: dict[str, set[str]] = {}
         records = database.execute(
             "SELECT name, fingerprint, n_rows, parts, helpers, checksum, origins FROM mlv.tables"
         )
@@ -94,7 +93,7 @@ class Warehouse:
         """The table, or these columns of its matching rows."""
         where, columns = where or {}, columns or table.schema.names()
         if self.is_long(table):
-            return self._select_filled(table, where, columns)
+            return self._select(table, where, columns)
         if table.name not in self._frames:
             self._frames[table.name] = self._select(table, {}, ())
         rows = self._frames[table.name]
@@ -139,7 +138,7 @@ class Warehouse:
             with self.database.transaction():
                 yield
         except BaseException:
-            self._stored, self._frames, self._empty_columns = before, {}, {}
+            self._stored, self._frames = before, {}
             raise
 
     def write(
@@ -178,7 +177,6 @@ class Warehouse:
         )
         self._stored[name] = record
         self._frames.pop(name, None)
-        self._empty_columns.pop(name, None)
 
     def expect(self, table: Table, origins: Sequence[Origin]) -> None:
         """Gives the table's next record these origins."""
@@ -232,15 +230,6 @@ class Warehouse:
         rows = self.database.select(table.name, where, wanted)
         rows = in_order_of("lab", rows) if is_by_lab else rows
         return rows[list(columns)] if columns else rows
-
-    def _select_filled(self, table: Table, where: Where, columns: Sequence[str]) -> pl.DataFrame:
-        """As `_select`, but fetches no empty column, which would cost more than a filled one."""
-        if table.name not in self._empty_columns:
-            self._empty_columns[table.name] = self.database.empty_columns(table.name)
-        empty = self._empty_columns[table.name].intersection(columns) - {"lab"}
-        rows = self._select(table, where, [c for c in columns if c not in empty] or ["lab"])
-        nulls = (pl.lit(None, table.schema[name]).alias(name) for name in empty)
-        return rows.with_columns(nulls).select(columns)
 
     def _is_sound(self, name: str, record: Stored, kinds: dict[str, str]) -> bool:
         if any(kinds.get(own.lower()) != "TABLE" for own in (name, *record.helpers)):
