@@ -144,4 +144,4 @@ def review_analytes(
 def _is_constant(cells: pl.Series) -> bool:
     if len(cells) < _FEWEST_ROWS or not plain_number(tidy(cells[0])):
         return False
-    return cells.eq_missing(cells[0]).all()
+    return cells.n_unique() == 1
