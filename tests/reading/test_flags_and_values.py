@@ -100,3 +100,11 @@ def test_text_that_may_be_in_another_code_page(read):
     assert codes(read(text.format("Měď", "AB").encode("cp1250")), "warning") == ["encoding_assumed"]
     assert not codes(read(text.format("Tin", "Zoë").encode("cp1252")), "warning")
     assert codes(read(text.format("Benzène".encode().decode("cp1252"), "AB"))) == ["text_garbled"]
+
+
+def test_recoveries_and_percent_by_mass_of_several_analytes_in_one_file(read):
+    found = read(
+        "sample_id,sample_type,analyte,result,unit,spike\n"
+        "a,OPR,Tin,96,% recovery,2\nb,OPR,Tin,98,% recovery,2\nc,FIELD,Solids,41,%,\n"
+    )
+    assert values(found, "result", "recovery_pct") == [(None, 96), (None, 98), (41, None)]

@@ -178,7 +178,8 @@ def percent_by_mass(draft: Draft, spike_unit: pl.Expr) -> pl.Expr:
     ]
     in_percent = (pl.col("unit") == PERCENT) & _IS_TARGET
     if named:
-        in_percent &= ~pl.lit(written.is_in(named).fill_null(False))
+        draft.set(_named_recovery=written.is_in(named).fill_null(False))
+        in_percent &= ~pl.col("_named_recovery")
     computed = 100 * (result - pl.col("native").fill_null(0)) / spike
     is_borne_out = ((computed - recovery).abs() < 0.03 * recovery) & (
         (result - recovery).abs() > 0.05 * recovery
