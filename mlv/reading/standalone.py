@@ -19,7 +19,7 @@ from mlv.reading.reconcile.file_review import (
 )
 from mlv.reading.reconcile.raw_layer import RawLayer
 from mlv.reading.reconcile.reconciliation import Reconciliation
-from mlv.reading.reconcile.resubmissions import is_among
+from mlv.reading.reconcile.resubmissions import has_both_files
 from mlv.reading.reconcile.review import compare_labs, profile
 from mlv.study import SETTINGS_FILE, Study
 from mlv.study.exports import Export, file_and_neighbours, list_exports
@@ -67,7 +67,7 @@ def read_input(
         raws = layer.update(study, exports, reuse=False, beside=beside)
         is_whole = path in (study.root, study.exports)
         if not is_whole:
-            rules = [rule for rule in study.settings.supersede if is_among(rule, raws)]
+            rules = [rule for rule in study.settings.supersede if has_both_files(rule, raws)]
             study = replace(study, settings=study.settings.model_copy(update={"supersede": rules}))
         found = [*file_findings(study, exports, raws, layer)]
         found += unused_settings(study, raws) if is_whole else []
