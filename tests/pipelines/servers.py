@@ -5,6 +5,7 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import time
 from contextlib import closing, contextmanager, suppress
@@ -41,10 +42,17 @@ class Server:
         self.process, self.log = process, log
         self.url, port = until(self._announced, "the server's address").group(0, 1)
         self.port = int(port)
+        # `dagster dev` gives its address a moment before it listens there.
+        until(self._is_listening, "the server to listen")
 
     def _announced(self):
         assert self.process.poll() is None, self.log.read_text()
         return re.search(r"http://127\.0\.0\.1:(\d+)", self.log.read_text())
+
+    def _is_listening(self):
+        assert self.process.poll() is None, self.log.read_text()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
     def ask(self, query, **variables):
         body = json.dumps({"query": query, "variables": variables})
