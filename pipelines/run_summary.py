@@ -20,6 +20,7 @@ from mlv.release.store import LATEST
 from mlv.report import HTML_FILE
 from mlv.rounding import significant
 from mlv.steps.all_findings import NO_RESULT_COUNTS
+from mlv.study.placeholders import PLACEHOLDER_LEFT
 from pipelines.standing import show_standing
 from pipelines.terminal import say, show_table
 from schemas.findings import FINDINGS
@@ -106,6 +107,9 @@ def show_outcome(folder: Path, result: dg.ExecuteInProcessResult) -> None:
         say(f"The report is {folder / 'out' / LATEST / HTML_FILE}")
     say(f"The newest tables are always in {folder / 'out' / LATEST}")
     show_standing(release, folder / "out" / LATEST)
+    # The list of findings shows only the commonest kinds, so this one comes last as well.
+    for left in release.read(FINDINGS).filter(code=PLACEHOLDER_LEFT).iter_rows(named=True):
+        say(f"Warning: {left['message']} {left['remedy']}", "bold red")
 
 
 def _show_rows(release: Release) -> None:

@@ -5,6 +5,7 @@ import polars as pl
 from mlv.diff.attention import warnings_by_code
 from mlv.diff.movement import readable, readable_verdicts
 from mlv.release.csv_tables import SIMULATED_NOTICE
+from mlv.study.placeholders import NO_REASON, PLACEHOLDER_LEFT
 from pipelines.differences import show_section
 from pipelines.terminal import say
 from pipelines.trial import Tried
@@ -47,8 +48,10 @@ def show_trial(tried: Tried, lines: str, top: int | None) -> None:
             shown = readable(rows[:top], figures).drop("table")
             show_section(heading, shown, top, rows.height, _MORE)
     show_section("Verdicts", readable_verdicts(moved.verdicts), top, more=_MORE)
-    kinds = warnings_by_code(tried.new_warnings).drop("remedy")
+    warnings = tried.new_warnings.filter(pl.col("code") != PLACEHOLDER_LEFT)
+    kinds = warnings_by_code(warnings).drop("remedy")
     show_section("New or changed warnings", kinds, top, more=_MORE)
     say("\nNothing was published, and the study is unchanged.", "bold green")
     if lines:
-        say(f"To make it so, put this in study.toml and run the study:\n\n{lines}")
+        reason = f', write your reason in place of "{NO_REASON}",' if NO_REASON in lines else ""
+        say(f"To make it so, put this in study.toml{reason} and run the study:\n\n{lines}")

@@ -15,11 +15,11 @@ import tomlkit
 
 from mlv.errors import StudyError
 from mlv.study.folder import SETTINGS_FILE, Study
+from mlv.study.placeholders import NO_REASON
 from mlv.study.settings import parse_settings, read_toml
 
 # A comma inside a value, as in 1,2-dichloroethane, is not followed by a key.
 _NEXT_PAIR = re.compile(r",\s*(?=[A-Za-z_]+\s*=)")
-_NO_REASON = "Say why here"
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _exclusion(text: str) -> dict[str, str | list[str]]:
     for key, value in map(_pair, _NEXT_PAIR.split(text)):
         listed.setdefault(key, []).append(value)
     rule = {key: values if values[1:] else values[0] for key, values in listed.items()}
-    return rule | {"reason": rule.get("reason", _NO_REASON)}
+    return rule | {"reason": rule.get("reason", NO_REASON)}
 
 
 def _value(text: str) -> Any:

@@ -5,6 +5,7 @@ import polars as pl
 from mlv.catalogue import Catalogue
 from mlv.findings import finding, findings, gather, listed, shown, warning_if
 from mlv.stats.tier import LABS_FOR_TIER, TOO_FEW_LABS_REMEDY, study_tier
+from mlv.study.placeholders import override_placeholders
 from mlv.windows.adoption_review import review_adoption
 from mlv.windows.basis_review import review_basis
 from mlv.windows.given import analyte_meant, matching
@@ -36,6 +37,7 @@ def review_windows(
             _retention_differs(protocol),
             _results_without_window(final, qc_sets),
             *_unused_settings(final, settings, catalogue),
+            *override_placeholders(settings),
         ]
     )
 

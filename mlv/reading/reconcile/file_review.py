@@ -12,6 +12,7 @@ from mlv.reading.reconcile.raw_layer import RawFile, RawLayer
 from mlv.reading.reconcile.resubmissions import plan_resubmissions
 from mlv.study import Study
 from mlv.study.exports import Export
+from mlv.study.placeholders import reading_placeholders
 from schemas.inputs import SOURCE_COLUMNS, SOURCE_FILES
 
 
@@ -57,6 +58,7 @@ def _labs(raw: RawFile) -> set[str | None]:
 
 
 def unused_settings(study: Study, raws: Sequence[RawFile]) -> Iterator[pl.DataFrame]:
+    yield from reading_placeholders(study.settings)
     matched = {key for raw in raws for key in raw.matched}
     for number, rule in enumerate(study.settings.exclude, start=1):
         if exclusion_key(rule) not in matched:
