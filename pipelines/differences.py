@@ -1,9 +1,12 @@
 """A comparison of two releases in the terminal."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from mlv.diff import ReleaseDiff
 from mlv.diff.movement import readable
+from mlv.diff.releases import IS_ROUNDING
 from mlv.release.csv_tables import SIMULATED_NOTICE
 from pipelines.terminal import say, show_table
 
@@ -19,6 +22,7 @@ _MORE = "--top, --all, --table and --analyte"
 
 
 def show_diff(diff: ReleaseDiff, narrowed_to: str, top: int | None) -> None:
+    """Lists `top` changes of each kind. None lists all, with those that are only rounding."""
     old, new = diff.old.manifest, diff.new.manifest
     say(f"{new.study}: from {old.release} to {new.release}", "bold")
     if old.simulated or new.simulated:
@@ -26,6 +30,12 @@ def show_diff(diff: ReleaseDiff, narrowed_to: str, top: int | None) -> None:
     _show_causes(diff, top)
     if narrowed_to:
         say(f"\nResults are narrowed to {narrowed_to}.")
+    if top is not None and (n_rounded := diff.values.filter(IS_ROUNDING).height):
+        diff = replace(diff, values=diff.values.filter(~IS_ROUNDING))
+        say(
+            f"\n{n_rounded:,} number(s) differ only by rounding, by less than one part in a "
+            "billion. --all lists them."
+        )
     per_table = _per_table(diff)
     if per_table.is_empty():
         say("\nNo value, limit or verdict that both releases hold has changed.")
@@ -57,7 +67,18 @@ def _show_causes(diff: ReleaseDiff, top: int | None) -> None:
     headings = {"source_file": "file", "source_sheet": "sheet", "source_row": "row", "row": "of"}
     show_section("Within the changed files", diff.source_rows.rename(headings), top)
     show_section("Source rows by status", diff.status_counts, top)
-    show_section("In one release only, and so not compared", diff.layout, None)
+    _show_layout(diff.layout, top)
+
+
+def _show_layout(layout: pl.DataFrame, top: int | None) -> None:
+    """Lists the tables and columns of one release only. Added columns are only counted."""
+    is_counted = pl.col("column").is_not_null() & (pl.col("change") == "added") & (top is not None)
+    show_section("In one release only, and so not compared", layout.filter(~is_counted), None)
+    if (added := layout.filter(is_counted)).height:
+        say(
+            f"\n{added.height:,} column(s) were added to {added['table'].n_unique():,} table(s), "
+            "and so are not compared. --all lists them."
+        )
 
 
 def _per_table(diff: ReleaseDiff) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from mlv.diff.releases import LIMITS, VERDICTS, compare_tables
+from mlv.diff.releases import IS_ROUNDING, LIMITS, VERDICTS, compare_tables
 from mlv.release import Release, list_releases
 from mlv.release.tables import damage_explained, release_tables
 from mlv.rounding import significant
@@ -101,7 +101,8 @@ def _moved(table: Table, old: pl.DataFrame, new: pl.DataFrame) -> tuple[pl.DataF
     values, texts, _ = compare_tables([(table, old, new)], lone_rows_as_cells=True)
     is_lone = pl.col("old").is_null() | pl.col("new").is_null()
     is_quiet = pl.format("{} {}", "column", pl.coalesce("old", "new")).str.contains(_UNREMARKABLE)
-    return values.filter(kind="limit"), texts.filter(~(is_lone & is_quiet), kind="verdict")
+    limits = values.filter(~IS_ROUNDING, kind="limit")
+    return limits, texts.filter(~(is_lone & is_quiet), kind="verdict")
 
 
 def _percent(change: float) -> str:

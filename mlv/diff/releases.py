@@ -25,6 +25,8 @@ LIMITS = {
 # Shifts and screens lie about zero, where a change in percent would crowd out the results.
 _EVIDENCE = ("Window_evidence", "Simultaneous_failure", "Outlier_flags", "Lab_scores")
 VERDICTS = ("verdict", "outcome")
+# Libraries and processors differ in a number's last digits: by up to 1e-10% between two versions.
+IS_ROUNDING = (pl.col("change_pct").abs() < 1e-7).fill_null(False)
 _NOT_RESULTS = {t.name for t in (SOURCE_FILES, SOURCE_COLUMNS, FINDINGS, ANALYTES, MATRICES)}
 _INPUT_COLUMNS = {*SOURCE_KEY, "lab", "status", "reason"}
 
@@ -59,7 +61,8 @@ class ReleaseDiff:
 def diff_releases(old: Release, new: Release) -> ReleaseDiff:
     """Compares two releases.
 
-    Values are compared at full precision, so no change is too small to be listed.
+    Values are compared at full precision, so `values` holds every change, however small.
+    `IS_ROUNDING` picks out those that are only rounding.
     """
     with damage_explained(old, new):
         return _diff(old, new)

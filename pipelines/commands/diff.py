@@ -29,7 +29,13 @@ def command(
     top: Annotated[
         int, typer.Option(min=1, metavar="N", help="List this many changes of each kind.")
     ] = 10,
-    every_change: Annotated[bool, typer.Option("--all", help="List every change.")] = False,
+    every_change: Annotated[
+        bool,
+        typer.Option(
+            "--all",
+            help="List every change, even added columns and numbers that differ only by rounding.",
+        ),
+    ] = False,
 ) -> None:
     """Show what changed between two releases of a study.
 

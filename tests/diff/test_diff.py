@@ -4,7 +4,9 @@ import polars as pl
 import pytest
 
 from mlv.diff import diff_releases
+from mlv.diff.movement import movement
 from mlv.release.manifest import FileRecord
+from pipelines.differences import show_diff
 from schemas.criteria import ACCEPTANCE_WINDOWS
 from schemas.detection import MDL_RESULTS
 from schemas.findings import FINDINGS
@@ -52,6 +54,21 @@ def test_values_come_largest_relative_change_first(diff):
         ("removed", "matrix RW, analyte gone"),
         ("added", "matrix RW, analyte new"),
     ]
+
+
+def test_rounding_and_added_columns_are_counted_and_listed_only_with_all(diff, capsys):
+    old = mdls(noisy=0.3, slight=1.0)["MDL_results"].drop("ml", "df")
+    found = diff({"MDL_results": old}, mdls(noisy=0.1 + 0.2, slight=1.000001))
+    show_diff(found, "", 10)
+    short = " ".join(capsys.readouterr().out.split())
+    assert "1 number(s) differ only by rounding" in short
+    assert "2 column(s) were added to 1 table(s)" in short
+    assert "slight" in short and "noisy" not in short and " ml " not in short
+    show_diff(found, "", None)
+    whole = capsys.readouterr().out
+    assert "noisy" in whole and " ml " in whole
+    moved = movement(found.old, [MDL_RESULTS], found.new.read)
+    assert moved.limits["analyte"].to_list() == ["slight"]
 
 
 def test_a_change_of_unit_is_no_change_in_percent(diff):
