@@ -5,13 +5,11 @@ from pathlib import Path
 import polars as pl
 
 from mlv.release import Release
-from mlv.windows.adoption import analytes_to_review
+from mlv.windows.readiness import readiness_of
 from pipelines.terminal import say
 from schemas.criteria import ACCEPTANCE_WINDOWS
 from schemas.method_criteria import METHOD_CRITERIA
 from schemas.screening import COMPLETENESS
-
-_NAMES_SHOWN = 5
 
 
 def show_standing(release: Release, latest: Path) -> None:
@@ -20,8 +18,11 @@ def show_standing(release: Release, latest: Path) -> None:
         return
     say()
     complete = _completeness(release.read(COMPLETENESS))
-    ready = _readiness(criteria, release.read(ACCEPTANCE_WINDOWS), is_complete=complete[0])
-    for is_good, words in (complete, ready):
+    limits = readiness_of(criteria, release.read(ACCEPTANCE_WINDOWS), is_complete=complete[0])
+    ready = f"Its limits are {limits.state}. {limits.why}"
+    if limits.state == "not ready to adopt":
+        ready += " The column review_reasons says why."
+    for is_good, words in (complete, (limits.is_ready, ready)):
         say(words, "bold green" if is_good else "bold yellow")
     files = sorted(latest.glob(f"**/{METHOD_CRITERIA.name}*.csv"))
     say(f"The limits for the method are in {files[0] if files else METHOD_CRITERIA.name}")
@@ -36,23 +37,4 @@ def _completeness(requirements: pl.DataFrame) -> tuple[bool, str]:
     return False, (
         f"The study is not complete for tier {tier}: {n_owed:,} of {requirements.height:,} "
         "requirements are not met. Completeness lists them."
-    )
-
-
-def _readiness(
-    criteria: pl.DataFrame, windows: pl.DataFrame, *, is_complete: bool
-) -> tuple[bool, str]:
-    names = sorted(analytes_to_review(criteria, windows))
-    if not names and not is_complete:
-        return (
-            False,
-            "None of its limits needs review, but they are provisional until it is complete.",
-        )
-    if not names:
-        return True, "Its limits are ready to adopt: none needs review."
-    some = ", ".join(names[:_NAMES_SHOWN]) + (" and others" if len(names) > _NAMES_SHOWN else "")
-    return False, (
-        f"Its limits are not ready to adopt: those of {len(names):,} of "
-        f"{len({*criteria['analyte'], *names}):,} analytes need review ({some}). The column "
-        "review_reasons says why."
     )

@@ -6,10 +6,11 @@ import polars as pl
 
 from mlv.report.blocks import Grid, Status, grid
 from mlv.report.tables import StudyTables, split
-from mlv.report.text import NO_UNIT, counted, listed, rounded, visible
+from mlv.report.text import NO_UNIT, rounded, visible
 from mlv.report.wording import reworded, without_advice
-from mlv.windows.adoption import analytes_to_review, ml_below_mdl
+from mlv.windows.adoption import ml_below_mdl
 from mlv.windows.method_criteria import medium_mdls
+from mlv.windows.readiness import readiness_of
 from schemas.criteria import ACCEPTANCE_WINDOWS
 from schemas.detection import MDL_RESULTS
 from schemas.method_criteria import METHOD_CRITERIA, PRECISION_LIMITS, RECOVERY_LIMITS
@@ -41,19 +42,10 @@ _LEGEND = {
 
 
 def readiness(tables: StudyTables, *, is_complete: bool) -> Status:
-    """Says whether the limits can go into a method, which a complete study does not ensure."""
-    rows = tables.read(METHOD_CRITERIA)
-    if names := analytes_to_review(rows, tables.read(ACCEPTANCE_WINDOWS)):
-        compounds = counted(len({*rows["analyte"], *names}), "compound")
-        detail = f"Limits of {len(names):,} of {compounds} need review: {listed(names)}."
-        return Status(False, "Limits not ready to adopt", visible(detail))
-    if rows.is_empty():
-        return Status(False, "No limits to adopt", "The study's results give no limit.")
-    compounds = counted(rows["analyte"].n_unique(), "compound")
-    detail = f"None of the limits that the study gives, for {compounds}, needs review."
-    if not is_complete:
-        return Status(False, "Limits provisional", f"{detail} But the study is not complete.")
-    return Status(True, "Limits ready to adopt", detail)
+    """Says whether the limits can go into a method."""
+    rows, windows = tables.read(METHOD_CRITERIA), tables.read(ACCEPTANCE_WINDOWS)
+    limits = readiness_of(rows, windows, is_complete=is_complete)
+    return Status(limits.is_ready, f"Limits {limits.state}", visible(limits.why))
 
 
 def limit_grids(tables: StudyTables) -> Iterator[Grid]:
