@@ -1,6 +1,6 @@
 """The QA officer's page: one HTML file with no script, which needs no network."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from mlv.judging.check.wording import requirement, requirements
 from mlv.report.check_charts import control_charts
 from mlv.report.pages import render_page
 from mlv.rounding import apart_from
+from mlv.rules.rule import Rule
 from mlv.rules.sets import method_of
 from schemas.columns import SOURCE_KEY
 from schemas.settings import Settings
@@ -74,6 +75,8 @@ def _batches(checked: Checked, standard: Standard, figures: int) -> Iterator[_Ro
         BATCH,
     )
     own_rules = standard.rules
+    for run in (run for sequence in runs.values() for run in sequence):
+        run.update({name: _sentences(run[name], own_rules) for name in ("failed", "open")})
     summary = checked.summary.sort(
         _VERDICT.replace_strict(_ORDER), "analyzed", descending=[False, True], maintain_order=True
     )
@@ -82,6 +85,8 @@ def _batches(checked: Checked, standard: Standard, figures: int) -> Iterator[_Ro
         for rule in rules.get(key, ()):
             rule["says"] = requirement(rule["rule"], own_rules)
             rule["rows"] = [_worded(row, figures) for row in rule["rows"]]
+        for action in actions.get(key, ()):
+            action["rules"] = _sentences(_calling_for(action, own_rules), own_rules)
         yield batch | {
             "failed": requirements(batch["failed"], own_rules),
             "missing": requirements(batch["missing"], own_rules),
@@ -91,6 +96,18 @@ def _batches(checked: Checked, standard: Standard, figures: int) -> Iterator[_Ro
                 (row["sequence"], runs[key[0], row["sequence"]]) for row in sequences.get(key, ())
             ],
         }
+
+
+def _calling_for(action: _Row, rules: Mapping[str, Rule]) -> list[str]:
+    """Names the rules behind an action, without those that call for a milder one."""
+    names = {name for listed in action["decided_by"] for name in listed.split(", ")}
+    if (outcome := action["outcome"]) != "not_judged":
+        names = {name for name in names if name in rules and rules[name].action == outcome}
+    return sorted(names.union(action["rules"]))
+
+
+def _sentences(names: list[str] | None, rules: Mapping[str, Rule]) -> list[str]:
+    return list(dict.fromkeys(requirement(name, rules) for name in names or ()))
 
 
 def _of_each(rows: pl.DataFrame, key: tuple[str, ...]) -> dict[tuple[Any, ...], list[_Row]]:
@@ -155,7 +172,8 @@ def _actions(checked: Checked) -> pl.DataFrame:
             n_samples=pl.col("sample_id").drop_nulls().n_unique(),
             analytes=some("analyte"),
             n_analytes=pl.col("analyte").n_unique(),
-            rules=pl.col("rule").unique().sort(),
+            rules=pl.col("rule").filter(pl.col("rule") != "in_control").unique().sort(),
+            decided_by=pl.col("decided_by").drop_nulls().unique(),
         )
         .sort(pl.col("outcome").cast(pl.Enum(list(_ACTIONS))))
         .with_columns(action=pl.col("outcome").replace(_ACTIONS))
@@ -169,8 +187,8 @@ def _runs(checked: Checked) -> pl.DataFrame:
         checked.results.filter("required", _VERDICT != "pass")
         .group_by(RUN)
         .agg(
-            failed=rule.filter(_VERDICT == "fail").unique().sort().str.join(", "),
-            open=rule.filter(_VERDICT != "fail").unique().sort().str.join(", "),
+            failed=rule.filter(_VERDICT == "fail").unique().sort(),
+            open=rule.filter(_VERDICT != "fail").unique().sort(),
         )
     )
     return (
