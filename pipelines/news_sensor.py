@@ -43,7 +43,7 @@ def news_sensor(studies: Mapping[str, Path]) -> dg.SensorDefinition:
         else:
             last = ""
         context.update_cursor(last)
-        return dg.SkipReason(for_terminal(" ".join(said)) or "Nothing to report.")
+        return dg.SkipReason(for_terminal(" ".join(dict.fromkeys(said))) or "Nothing to report.")
 
     return study_news
 

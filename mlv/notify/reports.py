@@ -34,7 +34,7 @@ def report_failure(folder: Path, error: Exception, log: Log) -> None:
 def report_mirror(folder: Path, error: StudyError | None, log: Log) -> None:
     """Reports once that the mirror is behind. No `error` says that it has caught up."""
     if error is None:
-        _post(folder, log, lambda outbox: outbox.settle("mirror"))
+        forget_fault(folder, "mirror", log)
     else:
         body = f"{error}\n\nThe release in the study folder is whole."
         cause = _INCIDENTAL.sub("", body)
@@ -49,12 +49,14 @@ def report_success(folder: Path, new: Release | None, log: Log) -> None:
         if new and "release" in outbox.settings.on:
             outbox.add("release", "release", f"release {new.folder.name}", _release_text(new))
 
-    _post(folder, log, add)
-    report_due_tasks(folder, log)
+    # One attempt sends both, so that a server that is down is waited for, and logged, once.
+    _post(folder, log, add, send=False)
+    _post(folder, log, partial(_add_due_tasks, folder, date.today()), send=False)
+    _post(folder, log, lambda outbox: None)
 
 
 def forget_fault(folder: Path, about: Literal["run", "mirror"], log: Log) -> None:
-    """Notes that a run by hand went well, so that the fault is reported if it returns.
+    """Notes that a fault has passed, so that it is reported if it returns.
 
     Nothing is sent.
     """

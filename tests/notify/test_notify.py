@@ -69,7 +69,8 @@ def test_a_server_that_was_down_gets_the_message_later_and_no_other_twice(
     add_settings(two_releases, BOTH)
     log = []
     report_success(two_releases, list_releases(two_releases)[-1], log.append)
-    assert any("MLV_NOTIFY_MAIL was not sent" in line for line in log)
+    report_mirror(two_releases, None, log.append)
+    assert sum("MLV_NOTIFY_MAIL was not sent" in line for line in log) == 1
     assert SECRET not in caplog.text + "".join(log)
     assert SECRET not in (two_releases / ".mlv/notified.json").read_text()
     mail.start()
