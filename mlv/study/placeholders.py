@@ -43,7 +43,7 @@ def _texts(settings: ReadingSettings) -> Iterator[tuple[str, str, str | None]]:
         yield f"[[supersede]] #{number}", "reason", replacement.reason
     for number, source in enumerate(settings.source, start=1):
         block = f"[[source]] #{number}"
-        for rule in (source, *source.samples):
-            yield block, "ignore", rule.ignore
+        for reason in (source.ignore, *(rule.ignore for rule in source.samples)):
+            yield block, "ignore", reason
         for column, value in source.constants.items():
             yield block, f"constants.{column}", value
