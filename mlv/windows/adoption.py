@@ -90,6 +90,9 @@ def with_review(finals: pl.DataFrame, detection_limits: pl.DataFrame, tier: int)
         pl.when(is_computed).then(
             pl.format("it rests on a gross recovery of {}%", shown("gross_recovery_pct", 3))
         ),
+        pl.when(is_computed, _IS_RECOVERY, pl.col("n_non_detects") > 0).then(
+            pl.format("it leaves out {} spiked result(s) that were not detected", "n_non_detects")
+        ),
         pl.when(is_computed).then(too_few_labs(labs_needed(tier))),
         pl.when(own_upper, form="minimum_level").then(
             ml_below_mdl(pl.col("raw_upper"), pl.col("max_mdl"))

@@ -7,7 +7,10 @@ from schemas.vocabulary import REFERENCE_MATRICES
 
 _SUBJECT = ["test", "metric", "medium", "analyte"]
 # What says where a window's figures come from.
-_ORIGIN = ("form", "source_table", "note", "pooled_table", "pooled_matrix", "n_errors")
+_ORIGIN = (
+    *("form", "source_table", "note", "pooled_table", "pooled_matrix"),
+    *("n_errors", "n_non_detects"),
+)
 
 
 def with_lenders(

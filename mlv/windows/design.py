@@ -124,14 +124,19 @@ def design_windows(
         .sort(WINDOW_KEY, nulls_last=True)
         .with_row_index("window")
     )
+    behind = windows.select("window", "set").explode("set")
     members = (
-        windows.select("window", "set")
-        .explode("set")
-        .join(sets.filter(pl.col("n_results") > 0).select("set", "lab"), on="set")
+        behind.join(sets.filter(pl.col("n_results") > 0).select("set", "lab"), on="set")
         .sort("window", "lab", "set")
         .with_columns(slot=pl.col("lab").rle_id().over("window"))
     )
-    windows = with_pooled_rows(windows.drop("set"), members, sets).with_columns(
+    missed = (
+        behind.join(sets.select("set", "n_non_detects"), on="set")
+        .group_by("window")
+        .agg(pl.sum("n_non_detects"))
+    )
+    windows = windows.drop("set").join(missed, on="window", how="left", maintain_order="left")
+    windows = with_pooled_rows(windows, members, sets).with_columns(
         source="window", n_errors=pl.lit(None, pl.Int64)
     )
     windows = with_lenders(windows, members, sets, int(laboratories["participates"].sum()))

@@ -50,6 +50,28 @@ def test_the_allowance_counts_analytes_and_not_windows():
     assert finals["nominal_failure_pct"].to_list() == approx([100 * (1 - 0.95**0.25)] * 8)
 
 
+@pytest.mark.parametrize("test", ["MS", "OPR"])
+@pytest.mark.parametrize("n_detected", [0, 3])
+def test_a_window_that_leaves_out_non_detects_needs_review(test, n_detected):
+    sound = by_lab(test, drawn(9, 4))
+    missed = [
+        *recoveries(test, [100] * n_detected, lab="L09"),
+        *recoveries(test, [None] * (4 - n_detected), lab="L09", status="non_detect"),
+    ]
+    assert reasons(Study(sound), test) is None
+    expected = f"it leaves out {4 - n_detected} spiked result(s) that were not detected"
+    assert reasons(Study(sound, missed), test) == expected
+
+
+def test_a_borrowed_window_needs_review_for_the_non_detects_of_its_medium():
+    study = Study(
+        by_lab("MS", drawn(9, 2), matrix="WW"),
+        recoveries("MS", [None], lab="L00", matrix="WW", status="non_detect"),
+        recoveries("MS", [98, 103], lab="L01", matrix="GW"),
+    )
+    assert "leaves out 1 spiked" in reasons(study, "MS", matrix="GW")
+
+
 def test_each_reason_for_review_and_an_override_that_settles_it():
     gross = drawn(9, 2)
     gross[4, 0] = 190
