@@ -60,7 +60,7 @@ def publish(
     if stale := Staleness(steps, study, warehouse).behind(tables):
         raise StudyError(
             "No release was made, because some tables are stale. Run the whole study to refresh "
-            f"them. {stale.why} Stale tables: {', '.join(stale.tables)}."
+            f"them. {stale.in_full}"
         )
     skipped_rows = require_readable(warehouse.findings(*tables), skip_bad_rows=skip_bad_rows)
     content = _content([warehouse.require(table).fingerprint for table in tables], study)

@@ -21,11 +21,15 @@ class Stale:
     causes: list[str]
 
     @property
-    def why(self) -> str:
-        return f"The cause: {_some(self.causes)}."
+    def in_full(self) -> str:
+        """The message with every table named, however many there are."""
+        return self._message(", ".join(self.tables))
 
     def __str__(self) -> str:
-        return f"{self.why} Stale tables: {_some(self.tables)}."
+        return self._message(_some(self.tables))
+
+    def _message(self, tables: str) -> str:
+        return f"The cause: {_some(self.causes)}. Stale tables: {tables}."
 
 
 @dataclass(frozen=True)
