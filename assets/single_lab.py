@@ -7,7 +7,7 @@ from mlv.judging.calibration.curves import calibration_curves
 from mlv.judging.calibration.fits import calibration_fits, calibration_readback, review_fits
 from mlv.judging.calibration.outcomes import review_outcomes
 from mlv.judging.calibration.verdicts import calibration_verdicts
-from mlv.judging.check.in_a_run import method_verdicts, outcomes_by_all_rules
+from mlv.judging.check.in_a_run import batch_verdicts, method_verdicts, outcomes_by_all_rules
 from mlv.judging.detection.schedule import has_schedule, mdl_schedule, review_schedule
 from mlv.judging.detection.spikes import DETECTION_TYPES, SPIKE_TYPES
 from mlv.judging.detection.verdicts import detection_verdicts
@@ -28,7 +28,7 @@ from mlv.steps.step import Step
 from mlv.warehouse import Warehouse
 from schemas.calibration_checks import CCV_CHECKS, ICAL_CURVES, SAMPLE_OUTCOMES
 from schemas.calibration_fits import ICAL_FITS, ICAL_READBACK
-from schemas.checks import CHECK_RESULTS
+from schemas.checks import CHECK_RESULTS, CHECK_SUMMARY
 from schemas.detection import MDL_LAB_RESULTS
 from schemas.inputs import CALIBRATION_POINTS, CALIBRATION_SUMMARIES, LIMITS_IN_FORCE, MEASUREMENTS
 from schemas.settings import Settings
@@ -130,6 +130,18 @@ STEPS: list[Step] = [
             "points": CALIBRATION_POINTS,
             "summaries": CALIBRATION_SUMMARIES,
             "limits": LIMITS_IN_FORCE,
+        },
+        per_lab=True,
+        only_if=_has_batches,
+    ),
+    Calculation(
+        CHECK_SUMMARY,
+        batch_verdicts,
+        {
+            "measurements": _JUDGED,
+            "points": CALIBRATION_POINTS,
+            "limits": LIMITS_IN_FORCE,
+            "results": CHECK_RESULTS,
         },
         per_lab=True,
         only_if=_has_batches,

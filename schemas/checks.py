@@ -101,8 +101,8 @@ CHECK_RESULTS = Table(
 
 CHECK_SUMMARY = Table(
     "Check_summary",
-    "One row per lab and batch that `mlv check` judged. Verdicts that belong to no "
-    "batch share a row with an empty `batch`.",
+    "One row per lab and batch in Check_results. Verdicts that belong to no batch share a row "
+    "with an empty `batch`.",
     key=("lab", "batch"),
     columns=(
         LAB,

@@ -18,7 +18,7 @@ from tests.windows.studies import Study
 
 SINGLE_LAB = {step.table.name for step in single_lab.STEPS}
 CALIBRATION = {"ICAL_fits", "ICAL_curves", "CCV_checks", "ICAL_verdicts"}
-OUTCOMES = {*CALIBRATION, "Check_results", "Sample_outcomes"}
+OUTCOMES = {*CALIBRATION, "Check_results", "Check_summary", "Sample_outcomes"}
 DETECTION = {*CALIBRATION, "MDL_verification", "MDL_verdicts", "MDL_schedule", "MDL_lab_results"}
 
 
@@ -227,6 +227,11 @@ def test_reinjections_count_as_spikes(cases):
     }
 
 
+def test_a_run_gives_the_verdict_on_each_batch(cases):
+    summary = run(cases / "bad-batch", OUTCOMES, study(method="epa-1633"))["Check_summary"]
+    assert one(summary, batch="B1")["verdict"] == "fail"
+
+
 def test_two_judges(cases):
     assert one(check(cases / "two-judges").results, metric="rsd")["verdict"] == "pass"
     assert run(cases / "two-judges", CALIBRATION)["ICAL_curves"]["passes"].item()
@@ -250,6 +255,7 @@ def test_a_check_and_a_run_agree_on_every_verdict_that_both_give(cases):
         assert CHECK_RESULTS.conform(checked.results.filter(pl.col("lab").is_in(labs))).equals(
             tables["Check_results"]
         )
+        assert checked.summary.filter(pl.col("lab").is_in(labs)).equals(tables["Check_summary"])
         assert checked.outcomes.filter(pl.col("lab").is_in(labs)).equals(tables["Sample_outcomes"])
         n_compared += theirs.height + tables["Check_results"].height
     assert n_compared > 1000

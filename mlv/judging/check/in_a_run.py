@@ -4,12 +4,15 @@ import polars as pl
 
 from mlv.catalogue import Catalogue
 from mlv.judging.batches.outcomes import GRAVITY, field_outcomes
+from mlv.judging.batches.placing import Placed
 from mlv.judging.calibration.outcomes import sample_outcomes
-from mlv.judging.check.standard import method_standard
+from mlv.judging.check.standard import Standard, method_standard
+from mlv.judging.check.summary import summarise
+from mlv.judging.check.unreported import unreported_of_concern
 from mlv.judging.check.verdicts import Submission, arranged, judge_qc
 from mlv.rules.sets import TNI, chosen_rule_sets, method_rules
 from schemas.calibration_checks import SAMPLE_OUTCOMES
-from schemas.checks import CHECK_RESULTS
+from schemas.checks import CHECK_RESULTS, CHECK_SUMMARY
 from schemas.inputs import CALIBRATION_SUMMARIES
 from schemas.settings import Settings
 
@@ -35,6 +38,22 @@ def method_verdicts(
     return judge_qc(submission, method_standard(catalogue.folder))[0]
 
 
+def batch_verdicts(
+    measurements: pl.DataFrame,
+    points: pl.DataFrame,
+    limits: pl.DataFrame,
+    results: pl.DataFrame,
+    settings: Settings,
+    catalogue: Catalogue,
+) -> pl.DataFrame:
+    """Makes `Check_summary` for the labs in `Check_results`."""
+    if catalogue.folder is None or results.is_empty():
+        return CHECK_SUMMARY.empty()
+    standard = method_standard(catalogue.folder)
+    placed = _placed(measurements, points, limits, results, settings, standard)
+    return summarise(results, placed, unreported_of_concern(results, standard, settings), standard)
+
+
 def outcomes_by_all_rules(
     measurements: pl.DataFrame,
     points: pl.DataFrame,
@@ -51,10 +70,22 @@ def outcomes_by_all_rules(
         parts.append(sample_outcomes(measurements, curves, checks, limits, settings, catalogue))
     if catalogue.folder and method_rules(settings, catalogue) in sets and results.height:
         standard = method_standard(catalogue.folder)
-        own = measurements.join(results.select("lab").unique(), on="lab", how="semi")
-        submission = Submission(own, points, CALIBRATION_SUMMARIES.empty(), limits, settings)
-        placed = arranged(submission, standard)[0].placed
+        placed = _placed(measurements, points, limits, results, settings, standard)
         parts.append(field_outcomes(placed, results, standard.rules, catalogue, standard.name))
     both = pl.concat(parts).sort(GRAVITY, "rule_set", maintain_order=True)
     result = (*SAMPLE_OUTCOMES.key, "sample_id")
     return both.filter(pl.col("rule_set") == pl.col("rule_set").first().over(result))
+
+
+def _placed(
+    measurements: pl.DataFrame,
+    points: pl.DataFrame,
+    limits: pl.DataFrame,
+    results: pl.DataFrame,
+    settings: Settings,
+    standard: Standard,
+) -> Placed:
+    """Places the judged labs' rows in their batches and sequences, as they were for `results`."""
+    own = measurements.join(results.select("lab").unique(), on="lab", how="semi")
+    submission = Submission(own, points, CALIBRATION_SUMMARIES.empty(), limits, settings)
+    return arranged(submission, standard)[0].placed

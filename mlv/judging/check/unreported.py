@@ -3,8 +3,10 @@
 import polars as pl
 
 from mlv.judging.check.standard import Standard
+from mlv.judging.sop import with_sop
 from schemas.checks import CHECK_UNREPORTED
 from schemas.criteria import METRICS
+from schemas.settings import Settings
 from schemas.settings.criteria import INSTRUMENT_TESTS
 
 _PLACE = ["test", "scope"]
@@ -33,3 +35,12 @@ def unreported_analytes(results: pl.DataFrame, standard: Standard) -> pl.DataFra
         .join(limited, on=_PLACE, nulls_equal=True)
         .join(sent, on=CHECK_UNREPORTED.key, how="anti", nulls_equal=True)
     )
+
+
+def unreported_of_concern(
+    results: pl.DataFrame, standard: Standard, settings: Settings
+) -> pl.DataFrame:
+    """`unreported_analytes`, without those that the lab's [[sop]] says are of no concern."""
+    unreported = unreported_analytes(results, standard)
+    with_choices = with_sop(unreported.with_columns(medium="scope"), settings, "of_concern")
+    return unreported.filter(with_choices["of_concern"].fill_null(True))

@@ -9,9 +9,8 @@ from mlv.judging.batches.placing import Placed
 from mlv.judging.check.passed_over import passed_over
 from mlv.judging.check.standard import Standard
 from mlv.judging.check.summary import summarise
-from mlv.judging.check.unreported import unreported_analytes
+from mlv.judging.check.unreported import unreported_of_concern
 from mlv.judging.check.verdicts import Submission, judge_qc
-from mlv.judging.sop import with_sop
 from mlv.reading.standalone import Input
 from schemas.calibration_checks import SAMPLE_OUTCOMES
 from schemas.criteria import METRICS
@@ -54,11 +53,7 @@ def check_batches(
         settings,
     )
     results, placed = judge_qc(submission, standard, retention=retention)
-    unreported = unreported_analytes(results, standard)
-    is_wanted = with_sop(unreported.with_columns(medium="scope"), settings, "of_concern")[
-        "of_concern"
-    ]
-    unreported = unreported.filter(is_wanted.fill_null(True))
+    unreported = unreported_of_concern(results, standard, settings)
     outcomes = SAMPLE_OUTCOMES.empty()
     if standard.method:
         outcomes = field_outcomes(
