@@ -20,6 +20,7 @@ REACH = (*BATCH, "sequence", "calibration", "affects", "from_run", "to_run")
 
 _VERDICT = pl.col("verdict")
 _NO_SAMPLES = "field samples, without which the rules on a batch and its sequence are not applied"
+_UNREPORTED = "{} results for analytes that have limits (mlv check lists them in Check_unreported)"
 
 
 def by_batch(verdicts: pl.DataFrame, placed: Placed) -> pl.DataFrame:
@@ -92,9 +93,7 @@ def summarise(
     qc_alone = (
         placed.rows.select("lab").unique().join(with_samples, on="lab", how="anti")["lab"].implode()
     )
-    gaps = unreported.group_by("lab").agg(
-        gaps=pl.format("{} results for analytes that have limits (see Check_unreported)", pl.len())
-    )
+    gaps = unreported.group_by("lab").agg(gaps=pl.format(_UNREPORTED, pl.len()))
     missing = pl.concat_str(
         "missing",
         "gaps",
