@@ -27,7 +27,8 @@ from schemas.inputs import MEASUREMENTS
 from schemas.reporting_levels import LCMRL_RESULTS, MRL_CONFIRMATION
 from schemas.screening import REPLICATE_LAB_RESULTS
 from schemas.settings import Settings
-from schemas.settings.collaborative import BLANKS, FORTIFIED_BLANKS
+from schemas.settings.collaborative import FORTIFIED_BLANKS
+from schemas.vocabulary import BLANKS
 
 _LABS = {"lab_results": REPLICATE_LAB_RESULTS}
 _REPLICATES = {"measurements": Rows(["REPLICATE"])}

@@ -21,6 +21,7 @@ SAMPLE_TYPES: Final = (
     "STABILITY",
     "FIELD",
 )
+BLANKS: Final = ("MDL_BLANK", "MB")
 MATRIX_SPIKES: Final = QC_TESTS["MS"].sample_types
 # Sample types in which the target analytes, and not only the labelled ones, have a known amount.
 SPIKED_SAMPLE_TYPES: Final = (

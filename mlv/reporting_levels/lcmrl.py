@@ -12,7 +12,7 @@ from mlv.reporting_levels.response import NoFitError, Response, fit_response
 from mlv.stats.grouped import Floats
 from schemas.reporting_levels import LCMRL_FLAGS, LCMRL_RESULTS
 from schemas.settings import DEFAULT_SETTINGS, Settings
-from schemas.settings.collaborative import BLANKS
+from schemas.vocabulary import BLANKS
 
 COVERAGE = 0.99
 FEWEST_LEVELS = 4

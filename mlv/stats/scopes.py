@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from schemas.vocabulary import COUNTED_STATUSES, SHARED_MATRIX_SEPARATOR
+from schemas.vocabulary import BLANKS, COUNTED_STATUSES, SHARED_MATRIX_SEPARATOR
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
@@ -19,6 +19,9 @@ def is_among(column: str, values: Sequence[str]) -> pl.Expr:
     if len(values) > _MOST_COMPARED:
         return pl.col(column).is_in(values)
     return pl.any_horizontal(False, *(pl.col(column) == value for value in values))
+
+
+IS_BLANK = is_among("sample_type", BLANKS)
 
 
 def counted(measurements: Frame, *sample_types: str) -> Frame:

@@ -14,7 +14,6 @@ _FortifiedBlank = Literal["MRL_SPIKE", "LCMRL", "LOQVER", "MDL_SPIKE", "LLOPR", 
 _Blank = Literal["MDL_BLANK", "MB"]
 
 FORTIFIED_BLANKS: tuple[str, ...] = get_args(_FortifiedBlank)
-BLANKS: tuple[str, ...] = get_args(_Blank)
 
 
 class AssignedValue(Section):

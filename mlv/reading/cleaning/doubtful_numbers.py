@@ -5,7 +5,7 @@ import polars as pl
 from mlv.findings import shown
 from mlv.reading.cleaning.draft import Draft
 from mlv.reading.files.sheet import tidy
-from mlv.stats.scopes import is_among
+from mlv.stats.scopes import IS_BLANK, is_among
 from mlv.units import PERCENT
 
 _NO_VALUE = [-(10.0**n - 1) - tenths for n in range(2, 10) for tenths in (0, 0.9, 0.99)]
@@ -19,7 +19,6 @@ _FAR = 20
 _HIGHEST_FRACTION = 2.5
 _LOW_RECOVERY = 20
 _IS_TARGET = pl.col("role") == "target"
-_IS_BLANK = is_among("sample_type", ["MB", "MDL_BLANK"])
 
 
 def settle_codes(draft: Draft, name: str) -> None:
@@ -59,7 +58,7 @@ def _suspects(draft: Draft, name: str) -> pl.DataFrame:
     is_round |= value >= _NO_MEASUREMENT
     is_limit = (value < 0) & (value == -pl.col("reporting_limit")) if name == "result" else False
     # A blank is weighed against the other blanks, as the spikes would hide a code among them.
-    is_blank = _IS_BLANK if name == "result" else pl.lit(False)
+    is_blank = IS_BLANK if name == "result" else pl.lit(False)
     # Only a matrix spike, less its background, can recover less than nothing.
     is_spiked = pl.lit(False)
     if name in ("result", "recovery_pct"):
@@ -125,11 +124,11 @@ def check_spiked_blanks(draft: Draft) -> None:
     if not (draft.has("spike") or draft.has("recovery_pct")):
         return
     recovery = pl.coalesce(100 * pl.col("result") / pl.col("spike"), "recovery_pct")
-    index = draft.rows.select(_IS_BLANK & _IS_TARGET & recovery.is_between(50, 150)).to_series()
+    index = draft.rows.select(IS_BLANK & _IS_TARGET & recovery.is_between(50, 150)).to_series()
     if not index.any():
         return
     # Beside MDL spikes, a blank may carry their level and now and then come near it.
-    is_usual = recovery.is_between(50, 150).filter(_IS_BLANK).fill_null(False).all()
+    is_usual = recovery.is_between(50, 150).filter(IS_BLANK).fill_null(False).all()
     draft.remark(
         pl.lit(index) & is_usual.over("lab", "analyte"),
         "result",
@@ -146,7 +145,7 @@ def check_dilutions(draft: Draft) -> None:
     if not (draft.has("dilution") and draft.has("spike")):
         return
     factor, recovered = pl.col("dilution"), pl.col("result") / pl.col("spike")
-    is_diluted = (factor >= 2) & _IS_TARGET & (recovered > 0) & ~_IS_BLANK
+    is_diluted = (factor >= 2) & _IS_TARGET & (recovered > 0) & ~IS_BLANK
     is_lacking = is_diluted & (recovered < 0.6) & (recovered * factor).is_between(0.7, 1.3)
     if not draft.rows.select(is_lacking.any()).item():
         return

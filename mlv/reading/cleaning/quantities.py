@@ -19,7 +19,7 @@ from mlv.reading.cleaning.draft import Draft, lookup
 from mlv.reading.cleaning.side_tables import fill_levels, fill_spikes
 from mlv.reading.kinds import amounts
 from mlv.reading.layout.doubts import quoted
-from mlv.stats.scopes import is_among
+from mlv.stats.scopes import IS_BLANK, is_among
 from mlv.units import PERCENT, convert, parse_unit, power_between
 from schemas.vocabulary import (
     AREA_ALONE,
@@ -280,7 +280,7 @@ def _marks_limits(signs: list[str]) -> pl.Expr:
     if not signs:
         return pl.lit(False)
     result, is_marked = pl.col("result"), pl.col("qualifier").is_in(signs).fill_null(False)
-    is_blank = is_among("sample_type", ["MB", "MDL_BLANK"]) & (pl.col("role") == "target")
+    is_blank = IS_BLANK & (pl.col("role") == "target")
     rest = result.filter(is_blank & ~is_marked).max()
     are_highest = (result.filter(is_marked).min() > rest) & is_blank.filter(is_marked).all()
     is_limit = result == pl.col("reporting_limit")

@@ -9,6 +9,7 @@ import polars as pl
 from mlv.reading.layout.block import Block, Context
 from mlv.reading.layout.column_contents import Unread, given_fields
 from mlv.safe_text import for_terminal
+from mlv.stats.scopes import IS_BLANK
 from schemas.input_fields import FIELDS
 from schemas.vocabulary import COUNTED_STATUSES, SPIKED_SAMPLE_TYPES
 
@@ -23,7 +24,6 @@ NUMBER = (
     CELL.str.replace(",", ".").str.extract(r"^[<\s]*([-+.\deE]+)").cast(pl.Float64, strict=False)
 )
 IS_SPIKED = pl.col("sample_type").is_in(SPIKED_SAMPLE_TYPES) | (pl.col("role") != "target")
-IS_BLANK = pl.col("sample_type").is_in(["MB", "MDL_BLANK"])
 
 
 @dataclass(frozen=True)

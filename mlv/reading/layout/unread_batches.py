@@ -5,7 +5,8 @@ import re
 import polars as pl
 
 from mlv.reading.layout.column_contents import Unread
-from mlv.reading.layout.doubts import CELL, IS_BLANK, IS_SPIKED, Doubt, Evidence, share
+from mlv.reading.layout.doubts import CELL, IS_SPIKED, Doubt, Evidence, share
+from mlv.stats.scopes import IS_BLANK
 
 _INSTRUMENT = re.compile(
     r"((u?h?p?lc|gc|icp|ic|ms|oes|aes|aas?|ecd|fid|msd|qqq|tof|inst(r(ument)?)?)[ /_-]?)+"

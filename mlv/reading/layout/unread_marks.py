@@ -7,7 +7,6 @@ from mlv.reading.cells.flags import is_detection_flag
 from mlv.reading.layout.column_contents import REJECTED, Unread, says_rejected
 from mlv.reading.layout.doubts import (
     CELL,
-    IS_BLANK,
     IS_SPIKED,
     NUMBER,
     Doubt,
@@ -15,6 +14,7 @@ from mlv.reading.layout.doubts import (
     as_toml,
     share,
 )
+from mlv.stats.scopes import IS_BLANK
 
 _ASKS_OF_USE = r"\buse|valid|reportab|includ|exclu|reject|outlier|omit|\bkeep|accept|dropp|remov"
 _RESULT = pl.col("result")

@@ -9,10 +9,9 @@ from mlv.findings import findings, gather, shown
 from mlv.reading.files.sheet import squash
 from mlv.reading.layout.headings import split_unit
 from mlv.reading.reconcile.statuses import is_counted
-from mlv.stats.scopes import is_among
+from mlv.stats.scopes import IS_BLANK
 from schemas.vocabulary import VARIANTS
 
-_BLANKS = ["MDL_BLANK", "MB"]
 _SET = ["medium", "analyte", "sample_type", "material", "spike_level"]
 # Sample types whose results meet in one statistic.
 _MEET = {"MDL_BLANK": "MDL_SPIKE", "MB": "MDL_SPIKE", "MSD": "MS", "UNSPIKED": "MS", "IPR": "OPR"}
@@ -33,7 +32,7 @@ def censored_blanks(rows: pl.DataFrame) -> pl.DataFrame:
     )
     groups = (
         rows.lazy()
-        .filter(is_among("sample_type", _BLANKS), status="used", role="target")
+        .filter(IS_BLANK, status="used", role="target")
         .group_by("lab", "medium", "analyte", "sample_type")
         .agg(
             pl.col("source_file", "source_sheet", "source_row").first(),
@@ -79,7 +78,7 @@ def profile(rows: pl.DataFrame) -> pl.DataFrame:
     groups = (
         rows.select(
             group=group,
-            level=pl.when(pl.col("result") > 0, ~is_among("sample_type", _BLANKS)).then("result"),
+            level=pl.when(pl.col("result") > 0, ~IS_BLANK).then("result"),
             compared=is_counted & (pl.col("sample_type") != "FIELD"),
         )
         .with_row_index()
