@@ -27,6 +27,7 @@ _SPECIES_WITHIN = re.compile(
 _PREFIX_WORDS = {"pico": "p", "nano": "n", "micro": "µ", "milli": "m", "kilo": "k"}
 _IN_WORDS = re.compile(rf"({'|'.join(_PREFIX_WORDS)})?(g(?:ram(?:me)?)|lit(?:er|re))s?(?=/|$)")
 _CUBES = {"m3": "kl", "dm3": "l", "cm3": "ml"}
+_CURRENCY = re.compile(r"[A-Z]{0,2}[$€£¥]|USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|JPY")
 _NO_UNIT = {"", "-", "--", "na", "n/a", "none"}
 
 
@@ -86,6 +87,11 @@ def parse_unit(written: str | None, medium: str | None = None) -> Unit | None:
     dimension = "/".join(filter(None, match.group(2, 4)))
     exponent = _PREFIXES[top] - _PREFIXES[bottom]
     return Unit(re.sub(r"(?<!mo)l\b", "L", name), dimension, exponent, basis)
+
+
+def is_money(unit: str) -> bool:
+    """Tells whether a unit, with or without brackets, is a currency."""
+    return bool(_CURRENCY.fullmatch(unit.strip("()[] ")))
 
 
 def _symbol(words: re.Match[str]) -> str:

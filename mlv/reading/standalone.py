@@ -82,7 +82,7 @@ def read_input(
                 pieces.append(rows if keep_rows else rows.clear())
                 statuses.append(_statuses(table.name, rows))
             tables.append(pl.concat(pieces))
-    found += [compare_labs(pl.concat(profiles).lazy())] if profiles else []
+    found += [compare_labs(pl.concat(profiles).lazy(), study)] if profiles else []
     measurements, points, summaries, limits = tables
     return Input(
         source_files(exports, raws),

@@ -62,7 +62,7 @@ class Validation:
                     database.insert(name, rows)
             found = [database.select(self._lab_findings, {})]
             if self.table is MEASUREMENTS and parts:
-                found.append(compare_labs(database.select(_PROFILES, {}).lazy()))
+                found.append(compare_labs(database.select(_PROFILES, {}).lazy(), study))
             helpers = [name for name in empty if name != self.table.name]
             record = Stored(made_from, sum(work.sizes.values()), parts, helpers)
             warehouse.record(self.table.name, record, gather(found))

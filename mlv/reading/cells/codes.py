@@ -101,10 +101,20 @@ _MISSING = {"", "-", "--", "---", "–", "—", ".", "na", "n/a", "n.a.", "#n/a"
 _MISSING |= {"nr", "not reported", "not analyzed", "not analysed", "<na>", "\\n"}
 _NON_DETECTS = {"nd", "u", "uj", "bdl", "bql", "blq", "bloq", "blod", "nopeak", "notfound"}
 _NON_DETECTS |= {"notdetected", "nondetect", "nondetected", "undetected", "belowdetectionlimit"}
-_NON_DETECTS |= {"brl", "bmdl", "lessthan", "nodetect", "nichtnachweisbar", "nondétecté"}
+_NON_DETECTS |= {"brl", "bmdl", "lessthan", "nodetect"}
+_NON_DETECTS |= {
+    squash(words)
+    for words in (
+        *("n.n.", "nicht nachweisbar", "nicht nachgewiesen", "non détecté", "non décelé"),
+        *("no detectado", "no detectable", "não detectado", "non rilevato", "non rilevabile"),
+        *("niet aangetoond", "niet aantoonbaar", "ej påvisad", "ikke påvist", "ei todettu"),
+        *("nie wykryto", "не обнаружено", "不検出", "未检出", "未檢出", "불검출"),
+    )
+}
 LIMIT_NAME = r"(?:m?dl|m?rl|l?lo[dqr]|pql|ml|eql|mql|idl|ql|nwg|bg|ld|lq)"
 _BELOW_A_LIMIT = re.compile(
-    rf"(nd ?)?(<=?|≤) ?{LIMIT_NAME}?|(<|below|under|less than|lt) ?(the )?({LIMIT_NAME}"
+    rf"(nd ?)?(<=?|≤) ?{LIMIT_NAME}?|(<|below|under|less than|lt|unter|kleiner|inf\.?( [aà])?)"
+    rf" ?(the )?({LIMIT_NAME}"
     r"|(method )?(detection|reporting|quanti[a-z]+)( (limit|level))?|limit of [a-z]+)",
     re.IGNORECASE,
 )

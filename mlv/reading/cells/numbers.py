@@ -26,11 +26,13 @@ _FLAG = r"(?:[UJBEDHIQMNRXKLPTF*]{1,3}[+-]?|[JBMQF]\d|EMPC)"
 _FLAGS = re.compile(rf"[(\[]?({_FLAG}(?:(?:, ?|[ ;/]){_FLAG})*)[)\]]?")
 # A limit that is named as well as given: `<LOD (0.5)`, `BDL (<0.5)`, `<0.5 (MDL)`.
 _NAMED_LIMIT = re.compile(
-    rf"(?:(?:<=?|≤) ?{LIMIT_NAME}|n\.?d\.?|b[dqr]l|not detected)(?: at)? ?[(\[=:@ ] ?"
+    rf"(?:(?:<=?|≤) ?{LIMIT_NAME}|n\.? ?[dn]\.?|b[dqr]l|not detected)(?: at)? ?[(\[=:@ ] ?"
     rf"(?:<|{LIMIT_NAME} ?=?)? ?(?P<after>[\d.,][^()\[\]]*)[)\]]?"
     rf"|(?:<=?|≤) ?(?P<before>[\d.,]+) ?\(?(?:{LIMIT_NAME}(?<!ml)|nd)\)?",
     re.IGNORECASE,
 )
+# In place of a number, `<` before any name of a limit is a non-detect: `< d.l.`, `<NG`.
+_BELOW_ANY_LIMIT = re.compile(r"(<=?|≤) ?[^\W\d_]+([. ]+[^\W\d_]+)*[.*]?")
 _DILUTION = re.compile(
     r"(?:1 ?(?::|/|in) ?|[x×] ?|df[ =:]*)(?P<after>[\d.,]+)"
     r"|(?P<before>[\d.,]+)(?: ?[x×]|[ -]?fold)",
@@ -85,7 +87,7 @@ def parse_number(cell: str, decimal: str | None, *, stated: bool = False) -> Rea
     """
     if is_missing(cell) or cell.lower() in _NOT_CALCULATED:
         return Reading()
-    if is_non_detect_word(cell):
+    if is_non_detect_word(cell) or _BELOW_ANY_LIMIT.fullmatch(cell):
         return Reading(below=True)
     match = _CELL.fullmatch(_plain(_limit_alone(cell)))
     if not match or (cell.startswith("(") and not match["below"]):

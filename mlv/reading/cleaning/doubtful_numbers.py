@@ -4,6 +4,7 @@ import polars as pl
 
 from mlv.findings import shown
 from mlv.reading.cleaning.draft import Draft
+from mlv.reading.cleaning.repeated_digits import lone_repeated_digits
 from mlv.reading.files.sheet import tidy
 from mlv.stats.scopes import IS_BLANK, is_among
 from mlv.units import PERCENT
@@ -27,11 +28,19 @@ def settle_codes(draft: Draft, name: str) -> None:
     A value that study.toml maps to itself is a number.
     """
     column = draft.rows[name]
-    if not draft.has(name) or not ((column < 0) | (column >= min(_HIGH_CODES))).any():
+    if not draft.has(name):
         return
-    suspects = _suspects(draft, name)
-    if suspects.is_empty():
+    mapped = pl.Series(list(draft.context.source.values.get(name, {}).values()), dtype=pl.String)
+    meant = mapped.cast(pl.Float64, strict=False).drop_nulls().to_list()
+    found = []
+    if ((column < 0) | (column >= min(_HIGH_CODES))).any():
+        found.append(_suspects(draft, name, meant))
+    if name == "result":
+        lone = lone_repeated_digits(draft.rows, meant)
+        found.append(lone.to_frame().with_columns(is_code=False, is_odd=True))
+    if not (found := [part for part in found if part.height]):
         return
+    suspects = pl.concat(found)
     value, row = pl.col(name), pl.int_range(pl.len(), dtype=pl.UInt32)
     is_code, is_odd = (
         row.is_in(suspects.filter(test)["index"].implode()) for test in ("is_code", "is_odd")
@@ -48,10 +57,8 @@ def settle_codes(draft: Draft, name: str) -> None:
     draft.set(**{name: pl.when(~is_code).then(value)})
 
 
-def _suspects(draft: Draft, name: str) -> pl.DataFrame:
+def _suspects(draft: Draft, name: str, meant: list[float]) -> pl.DataFrame:
     """Finds the rows whose value `is_code` or `is_odd`, beside the analyte's other values."""
-    mapped = pl.Series(list(draft.context.source.values.get(name, {}).values()), dtype=pl.String)
-    meant = mapped.cast(pl.Float64, strict=False).drop_nulls().to_list()
     value, own = pl.col(name), ["lab", "analyte", "unit"]
     is_nines = value.is_in(_NO_VALUE)
     is_round = (value <= -1) & (value % 1 == 0) | is_nines | value.is_in(_HIGH_CODES + _LOW_CODES)

@@ -24,7 +24,8 @@ _WHO_OR_WHERE = (
     r"analyst|(?<!result )operator|initials?\b(?! (conc|res))"
     r"|\btech(nician)?\b|chemist|\buser|\bby\b|sampler|review"
     r"|approv|\bsign(ed|ature)|project|client|customer|\bsite|\bstate\b|country|county|city"
-    r"|vial|position|\brack|\btray|plate|\bwell\b|fridge|freezer|shelf|room"
+    r"|\bowner|e ?mail|benutzer|bearbeiter|prüfer|subcontract"
+    r"|vial|(?<!dis)position|\brack|\btray|plate|\bwell\b|fridge|freezer|shelf|room"
 )
 _REMARK = r"comment|\bnotes?\b|remark|descri|narrative|observ"
 _HOUSEKEEPING = (
@@ -34,6 +35,7 @@ _HOUSEKEEPING = (
     r"|invoice|\bpo\b|\bjob|\bsdg|contain|bottle|preserv|\brush|\bbill|price|cost|\blot\b|custody"
     r"|\bcoc\b|version|\bice\b|accredit|certif|\bph\b|moist|solids|location|station|record"
     r"|\blog(in|ged)|\bdep(t|artment)|section|humid|integrat"
+    r"|priorit|urgen|turnaround|\btat\b|\bshift|courier|carrier|shipp|vendor|supplier"
 )
 _LIMIT = r"limit|\b(m?dl|lo[dq]|pql|eql|[lu]cl|rpd|rsd|sd)\b|uncert|error|criteri|toleran"
 _MAY_BE_MARK = (
@@ -55,7 +57,7 @@ _NO_NAME = re.compile(
     r"|attr(ibute)?|info|data|text|label|code|id|ref|group|[a-z]{1,2}|[b-df-hj-np-tv-xz]+"
 )
 _CLOCK_DIGITS = re.compile(r"([01]\d|2[0-3])[0-5]\d")
-_SHORT_MARK = re.compile(r"U[JBQHD*]{0,2}|[JBQHD]{1,2}U|ND|LT", re.IGNORECASE)
+_SHORT_MARK = re.compile(r"U[JBQHD*]{0,2}|[JBQHD]{1,2}U|N\.?[DN]\.?|LT", re.IGNORECASE)
 
 
 def _parses(read: Callable[[str], object], cell: str) -> bool:
@@ -102,6 +104,11 @@ class Unread:
         """Its different values, tidied. Of very many, the first ones."""
         texts = dict.fromkeys(map(tidy, self.distinct.head(MOST_CODES + 1)))
         return [text for text in texts if not codes.is_missing(text)]
+
+    @property
+    def varies(self) -> bool:
+        """Whether its cells differ, if only in that some are empty."""
+        return len(self.distinct) > 1 or self.origin.cells(self.index).has_nulls()
 
     @cached_property
     def _words(self) -> str:

@@ -11,7 +11,7 @@ from mlv.reading.layout.column_contents import Unread, given_fields
 from mlv.safe_text import for_terminal
 from mlv.stats.scopes import IS_BLANK
 from schemas.input_fields import FIELDS
-from schemas.vocabulary import COUNTED_STATUSES, SPIKED_SAMPLE_TYPES
+from schemas.vocabulary import COUNTED_STATUSES, MEASURAND, SPIKED_SAMPLE_TYPES
 
 _ROWS_OF_EACH_TYPE = 2000
 _OF_A_MARK = (
@@ -19,6 +19,8 @@ _OF_A_MARK = (
     *("result", "unit", "spike", "reporting_limit"),
 )
 
+# Rows that agree in these go into one statistic.
+POOLED = ("lab", "sample_type", "matrix", "material", "spike_level", *MEASURAND)
 CELL = pl.col("_cell")
 NUMBER = (
     CELL.str.replace(",", ".").str.extract(r"^[<\s]*([-+.\deE]+)").cast(pl.Float64, strict=False)
@@ -72,6 +74,11 @@ class Evidence:
         if "result_as_written" in self.rows.columns:  # A format's code for no value is no gap.
             is_missing &= ~self.rows["result_as_written"].str.contains(r"\d").fill_null(False)
         return status.is_in(COUNTED_STATUSES) | ((status == "ignored") & is_missing)
+
+    @cached_property
+    def is_tested(self) -> pl.Series:
+        """Which rows count in a statistic, as those of ordinary samples do not."""
+        return self.is_open & (self.rows["sample_type"] != "FIELD").fill_null(False)
 
     @cached_property
     def _sample(self) -> pl.DataFrame:

@@ -12,6 +12,7 @@ from mlv.reading.files.sheet import TOP_ROWS, squash, tidy
 from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.headings import split_unit
 from mlv.reading.layout.lab_figures import statistic
+from mlv.units import is_money
 
 _HANDLING = {
     *("weight", "weighed", "wt", "mass", "vol", "volume", "aliquot", "temp", "temperature"),
@@ -28,6 +29,11 @@ _PLAIN_UNIT = re.compile(
 )
 _INTERNAL_STANDARD = re.compile(r"\b(IS|ISTD|(?i:int(ernal|\.)? ?st(andar)?d))\b")
 _OF_A_RESULT = re.compile(r"(?i)±|\+/-|(peak )?(area|height)|rt|cps|counts|unc(\.|ertainty)?|error")
+# Properties of a sample, which have no unit or one that goes without saying.
+_PROPERTY = re.compile(
+    r"^(pH|SAR|ORP)\b|(?i:salinit|turbidit|conductiv|conductance|specific gravity|absorbance"
+    r"|^colou?r|(saturation|refractive|langelier) index|^langelier)"
+)
 _FEWEST_ROWS = 5
 
 
@@ -56,6 +62,8 @@ def other_measures(headings: Mapping[int, str], sample: pl.DataFrame) -> set[int
             return True
         if _has_concentrations(heading):
             return False
+        if is_money(re.split(r"[ (\[]", heading)[-1]):
+            return True
         counts_up = not unit and _steps(sample[f"c{index}"]) == {1}
         return is_handling(heading) or (has_units and counts_up)
 
@@ -105,8 +113,8 @@ def doubtful_analytes(headings: Sequence[str], catalogue: Catalogue) -> list[str
             2 * n_plain < len(headings) and _PLAIN_UNIT.search(heading)
         ):
             return True
-        # A unit that mlv does not know stays in the name, and pH has none.
-        return are_usual and not (unit or re.search(r"[(\[/]|^pH\b", name))
+        # A unit that mlv does not know stays in the name.
+        return are_usual and not (unit or re.search(r"[(\[/]", name) or _PROPERTY.search(name))
 
     doubtful = list(filter(is_doubtful, headings))
     return doubtful if len(doubtful) < len(headings) else []

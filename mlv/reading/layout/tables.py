@@ -6,7 +6,6 @@ from functools import partial
 import polars as pl
 
 from mlv.reading.cells import codes
-from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.problems import FileError
 from mlv.reading.files.sheet import Sheet, squash
 from mlv.reading.layout.block import Block, Context, Origin
@@ -17,10 +16,11 @@ from mlv.reading.layout.headings import Match, locate, match_headings, split_uni
 from mlv.reading.layout.heads import add_heads, read_heads
 from mlv.reading.layout.last_rows import weigh_last_rows
 from mlv.reading.layout.other_measures import review_analytes
+from mlv.reading.layout.stated_units import units_row
 from mlv.reading.layout.summary_rows import Summaries, find_summaries, given_names
 from mlv.reading.layout.wide import unpivot
 from mlv.reading.layout.worksheet_types import titles, type_replicates
-from mlv.units import PERCENT, parse_unit
+from mlv.units import is_money
 from schemas.input_fields import FIELDS, NUMBER_FIELDS, REQUIRED
 
 _ESSENTIAL = {
@@ -46,9 +46,9 @@ def table_block(sheet: Sheet, context: Context, header: Header) -> Block:
     )
     _settle_rivals(sheet, number, headings, match)
     positions = match.positions
-    units = _units_row(
-        sheet, number, [*(i for n, i in positions.items() if n in NUMBER_FIELDS), *analytes]
-    )
+    under = sheet.row(number + 1)
+    units = units_row(under, [*(i for n, i in positions.items() if n in NUMBER_FIELDS), *analytes])
+    analytes = [index for index in analytes if not (units and is_money(under[index]))]
     match.units |= {name: units[index] for name, index in positions.items() if index in units}
     needed = [index for name, index in positions.items() if name in _ESSENTIAL]
     numeric = [index for name, index in positions.items() if name in NUMBER_FIELDS]
@@ -147,21 +147,6 @@ def _other_kind(
     return [
         ("kind_assumed", message, 'Set kind = "results" or "calibration_points" in [[source]].')
     ]
-
-
-def _units_row(sheet: Sheet, number: int, numeric: Sequence[int]) -> dict[int, str]:
-    """Reads the units by position, if the row under the header has units in place of numbers."""
-    cells = [cell.strip("()[] ") for cell in sheet.row(number + 1)]
-    stated = {
-        index: unit for index, cell in enumerate(cells) if (unit := parse_unit(cell, "aqueous"))
-    }
-    units = {
-        index: cells[index]
-        for index, unit in stated.items()
-        if index in numeric and (unit.known or unit.name == PERCENT)
-    }
-    has_figures = any(is_result(cells[index]) for index in numeric)
-    return units if 2 * len(units) >= len(stated) and not has_figures else {}
 
 
 def _rows_above(sheet: Sheet, number: int, headings: Sequence[str]) -> list[tuple[str, str, str]]:

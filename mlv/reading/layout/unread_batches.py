@@ -21,6 +21,8 @@ def doubt_batches(column: Unread, evidence: Evidence) -> Doubt | None:
     """Finds labels that sort the samples into groups, as batches and instruments do."""
     if evidence.block.kind != "results" or evidence.is_vendors or column.is_descriptive:
         return None
+    if column.says("status"):
+        return None
     if column.is_limit or column.is_yes_or_no or column.holds_dates or column.holds_times:
         return None
     if column.is_numeric and not column.mostly(re.compile(r"\d{3,}").fullmatch):

@@ -20,7 +20,7 @@ from mlv.reading.layout.unread_labels import (
     doubt_dates,
     doubt_groups,
     doubt_links,
-    doubt_units,
+    doubt_populations,
 )
 from mlv.reading.layout.unread_marks import (
     doubt_answers,
@@ -31,13 +31,15 @@ from mlv.reading.layout.unread_marks import (
 )
 from mlv.reading.layout.unread_numbers import doubt_numbers
 from mlv.reading.layout.unread_results import doubt_second_results
+from mlv.reading.layout.unread_units import doubt_described_units, doubt_units
+from mlv.reading.layout.unread_verdicts import doubt_verdicts
 
 # The plainest evidence comes first, and the first doubt stands.
 _JUDGES = (
-    *(doubt_marks, doubt_units, doubt_codes, doubt_dates),
+    *(doubt_marks, doubt_units, doubt_described_units, doubt_codes, doubt_dates),
     *(doubt_answers, doubt_constant_answer, doubt_links, doubt_diluted_results, doubt_numbers),
     *(doubt_dilutions, doubt_lost_dilutions, doubt_second_results, doubt_kinds, doubt_groups),
-    *(doubt_words, doubt_high_blanks, doubt_batches),
+    *(doubt_words, doubt_high_blanks, doubt_batches, doubt_populations, doubt_verdicts),
 )
 
 

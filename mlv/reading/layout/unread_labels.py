@@ -6,39 +6,16 @@ import polars as pl
 
 from mlv.reading.cells import codes
 from mlv.reading.files.sheet import squash
-from mlv.reading.layout.column_contents import MOST_CODES, Unread, is_concentration_unit
-from mlv.reading.layout.doubts import CELL, IS_SPIKED, Doubt, Evidence, share
-from mlv.units import parse_unit
-from schemas.vocabulary import DEFAULT_MATRIX, MATRIX_SPIKES, MEASURAND
+from mlv.reading.layout.column_contents import MOST_CODES, Unread
+from mlv.reading.layout.doubts import CELL, IS_SPIKED, POOLED, Doubt, Evidence, quoted, share
+from schemas.vocabulary import DEFAULT_MATRIX, MATRIX_SPIKES
 
-_POOLED = ("lab", "sample_type", "matrix", "material", "spike_level", *MEASURAND)
-_ANALYSIS = (*_POOLED, "sample_id", "batch", "analyzed", "injection", "storage_days", "dilution")
+_ANALYSIS = (*POOLED, "sample_id", "batch", "analyzed", "injection", "storage_days", "dilution")
 _STANDARD = ("lab", "calibration", "analyte", "concentration", "peak", "instrument")
+# Two groups differ if their means lie apart by this share, and by this many standard errors.
+_LEAST_GAP, _LEAST_ERRORS = 0.15, 5
+_FEWEST_IN_GROUP = 3
 _LAB = re.compile(r"lab(oratory)?\W*(\d+|[a-z])", re.IGNORECASE)
-
-
-def doubt_units(column: Unread, evidence: Evidence) -> Doubt | None:
-    if not column.holds_units:
-        return None
-    if evidence.lacks("unit"):
-        return Doubt("unit", "units")
-    if evidence.block.kind != "results" or column.is_descriptive:
-        return None
-    is_limit = column.is_limit or column.says(r"\brl\b")
-    amounts = {"limit_unit": "reporting_limit"} | ({} if is_limit else {"spike_unit": "spike"})
-    for cell in column.written(is_concentration_unit):
-        rows = evidence.marked(column, [cell])
-        own = parse_unit(cell, "aqueous" if "aqueous" in rows["medium"] else "solid")
-        others = [
-            name
-            for name in rows["unit"].drop_nulls().unique()
-            if own and (unit := parse_unit(name)) and unit.scale != own.scale
-        ]
-        differing = rows.filter(pl.col("unit").is_in(others))
-        for name, amount in reversed(amounts.items()):
-            if evidence.lacks(name) and differing[amount].count():
-                return Doubt(name, "units other than those of the results")
-    return None
 
 
 def doubt_dates(column: Unread, evidence: Evidence) -> Doubt | None:
@@ -145,17 +122,17 @@ def doubt_groups(column: Unread, evidence: Evidence) -> Doubt | None:
         return None
     groups = (
         rows.filter(IS_SPIKED | (pl.col("sample_type") == "REPLICATE"))
-        .group_by(*_POOLED, "_cell")
+        .group_by(*POOLED, "_cell")
         .agg(
             low=pl.coalesce("spike", "result").min(),
             high=pl.coalesce("spike", "result").max(),
             n=pl.len(),
         )
         .filter(pl.col("n") > 1, pl.col("low") > 0)
-        .filter(pl.len().over(_POOLED) > 1)
+        .filter(pl.len().over(POOLED) > 1)
     )
     if (
-        share(groups, pl.col("low").max().over(_POOLED) > 1.5 * pl.col("high").min().over(_POOLED))
+        share(groups, pl.col("low").max().over(POOLED) > 1.5 * pl.col("high").min().over(POOLED))
         > 0.5
     ):
         usual = "spike_level" if rows["spike"].count() else "material"
@@ -163,6 +140,45 @@ def doubt_groups(column: Unread, evidence: Evidence) -> Doubt | None:
             _likeliest(column, evidence, usual), "labels that separate high results from low ones"
         )
     return None
+
+
+def doubt_populations(column: Unread, evidence: Evidence) -> Doubt | None:
+    """Finds words that sort results of one spike into higher and lower ones, as matrices would."""
+    if evidence.block.kind != "results" or evidence.is_vendors or column.is_limit:
+        return None
+    if column.is_descriptive and not column.is_remark:
+        return None
+    if not column.varies or len(column.distinct) > MOST_CODES or column.holds_dates:
+        return None
+    if column.is_numeric and not column.all_are(lambda cell: len(cell) == 1):
+        return None
+    kind, result = [*POOLED, "spike", "instrument"], pl.coalesce("result", "recovery_pct")
+    n, mean = pl.col("n"), pl.col("mean")
+    sets = (
+        evidence.sample(column)
+        .filter(IS_SPIKED | (pl.col("sample_type") == "REPLICATE"), result > 0, role="target")
+        .group_by(*kind, "_cell")
+        .agg(n=pl.len(), mean=result.mean(), variance=result.var())
+        .filter(n >= _FEWEST_IN_GROUP)
+        .group_by(kind)
+        .agg(
+            pl.len(),
+            gap=mean.max() - mean.min(),
+            level=mean.max(),
+            error=(2 * pl.col("variance").mean() / n.min()).sqrt(),
+        )
+        .filter(pl.col("len") > 1)
+    )
+    gap = pl.col("gap")
+    are_apart = (gap > _LEAST_GAP * pl.col("level")) & (gap > _LEAST_ERRORS * pl.col("error"))
+    if share(sets, are_apart) < 1 / 3:
+        return None
+    advice = (
+        f"If it names a matrix, fraction, basis or method, read it there, as in columns.fraction = "
+        f"{quoted(column.heading)}. If it names a test material, read it as `material`."
+    )
+    holds = "labels that sort results of one kind into a higher and a lower group"
+    return Doubt("material", holds, advice=advice)
 
 
 def _likeliest(column: Unread, evidence: Evidence, usual: str) -> str:

@@ -47,6 +47,10 @@ def doubt_marks(column: Unread, evidence: Evidence) -> Doubt | None:
     rejections = list(filter(says_rejected, column.matching(REJECTED)))
     if column.is_flag and "R" in column.values:
         rejections.append("R")
+    above = column.matching(r"^\s*(>=?|≥)\s*$") if not column.is_limit else []
+    if above and evidence.marked(column, above).height:
+        advice = "Ask the lab for the values, or leave those rows out with [[exclude]]."
+        return Doubt("qualifier", "the sign of a result above the range", advice=advice)
     if rejections and (rows := evidence.marked(column, rejections)).height:
         return Doubt("qualifier", f"{rows['_cell'][0].strip()[:60]!r}, on a result that counts")
     return None

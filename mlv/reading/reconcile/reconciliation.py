@@ -11,6 +11,7 @@ from mlv.findings import gather
 from mlv.fingerprint import code_fingerprint, fingerprint
 from mlv.reading.kinds import TABLES
 from mlv.reading.reconcile.checks import validate_rows
+from mlv.reading.reconcile.method_names import unify_methods
 from mlv.reading.reconcile.parents import follow_parents
 from mlv.reading.reconcile.raw_layer import RawFile, RawLayer
 from mlv.reading.reconcile.repeated_standards import settle_figures, settle_points
@@ -107,7 +108,7 @@ class Reconciliation:
             rows, on_units = to_study_units(kind, rows, self._units, census)
             found.append(on_units)
         if kind == "results":
-            rows, on_parents = follow_parents(rows)
+            rows, on_parents = follow_parents(unify_methods(rows))
             rows, on_repeats = settle_repeats(rows, self._settings)
             recoveries = add_recoveries(rows.select(_RECOVERY_INPUT), self._settings)
             rows = table.select(rows.with_columns(recoveries.drop(_RECOVERY_INPUT)))

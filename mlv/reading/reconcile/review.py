@@ -8,8 +8,10 @@ import polars as pl
 from mlv.findings import findings, gather, shown
 from mlv.reading.files.sheet import squash
 from mlv.reading.layout.headings import split_unit
+from mlv.reading.reconcile.analyte_names import unmatched_names
 from mlv.reading.reconcile.statuses import is_counted
 from mlv.stats.scopes import IS_BLANK
+from mlv.study import Study
 from schemas.vocabulary import VARIANTS
 
 _SET = ["medium", "analyte", "sample_type", "material", "spike_level"]
@@ -87,14 +89,15 @@ def profile(rows: pl.DataFrame) -> pl.DataFrame:
         .agg(pl.col("index").min(), pl.col("level").median())
     )
     groups = groups.sort("index")  # Runs of one value are quicker to store and to read.
-    first = rows.select(*keys, "source_file", alike=alike)[groups["index"]]
+    first = rows.select(*keys, "role", "cas", "source_file", alike=alike)[groups["index"]]
     return first.drop("unit").with_columns(groups["level"])
 
 
-def compare_labs(profiles: pl.LazyFrame) -> pl.DataFrame:
+def compare_labs(profiles: pl.LazyFrame, study: Study | None = None) -> pl.DataFrame:
     """A large study's profiles run to millions of rows, so each question loads only its own."""
     names = profiles.select(pl.col(_NAMES).unique().implode()).collect()
     spellings = [near_spellings(names.select(name).explode(name), name) for name in _NAMES]
+    spellings += unmatched_names(profiles, study) if study else []
     return gather([_scales(profiles), _pooled_variants(profiles), *spellings])
 
 

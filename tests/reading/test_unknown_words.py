@@ -1,0 +1,186 @@
+"""Words and codes in no list are judged by where they stand. All data is made up."""
+
+import pytest
+
+from tests.reading.helpers import EPA, codes, only, source, values
+from tests.reading.test_telling_contents import blanks, offered, table, warned
+
+EVEN = "39 41 38 40 42 39.5"
+ONE_LOW = "39 41 24 40 42 39.5"
+TWO_GROUPS = "39 41 40 29 30 28"
+
+
+def third(usual, odd):
+    return "|".join([usual, usual, odd, usual, usual, usual])
+
+
+def of_three_analytes(heading, cell):
+    rows = [(n, name) for n in range(4) for name in ("Tin", "Tin A", "Tin B")]
+    return f"sample_id,sample_type,analyte,result,spike,{heading}\n" + "".join(
+        f"S{n},OPR,{name},{39 + n},40,{cell(n, name)}\n" for n, name in rows
+    )
+
+
+def in_batches(heading, cells, batches):
+    both = "|".join(f"{a},{b}" for a, b in zip(cells.split("|"), batches, strict=True))
+    return table("OPR", EVEN, f"{heading},batch", both)
+
+
+def test_a_word_that_sets_a_few_results_apart(read):
+    files = [
+        table("OPR", EVEN, "Esito", third("Valido", "Cestinato")),
+        table("OPR", EVEN, "Approved", third("Approved", "Pulled")),
+        table("OPR", EVEN, "Ocena", third("", "Odrzucony")),
+        table("OPR", EVEN, "Tila", third("valmis", "hylätty")),
+        table("OPR", EVEN, "Skikk", third("Brukbar", "Ubrukbar")),
+        table("OPR", EVEN, "Disposition", third("A", "R")),
+        table("OPR", ONE_LOW, "Vurdering", third("Brugbar", "Kasseret")),
+        table("OPR", ONE_LOW, "Kennziffer", third("0", "7")),
+        table("OPR", ONE_LOW, "Comments", third("", "the vial had leaked")),
+        table("OPR", EVEN, "Prefix", third("", ">")),
+        in_batches("Tila", "hyvä|hyvä|hyvä|hyvä|huono|huono", "121212"),
+        of_three_analytes("Durum", lambda *row: "İptal" if row == (1, "Tin A") else "Uygun"),
+    ]
+    assert warned(read, files) == [["column_not_read"]] * len(files)
+
+
+def test_names_progress_and_failed_limits_set_nothing_apart(read):
+    files = [
+        table("OPR", EVEN, "Tekijä", third("Virtanen", "Laine")),
+        table("OPR", EVEN, "Tarkastaja", third("", "MK")),
+        table("OPR", EVEN, "Approved", third("Kim", "Lee")),
+        table("OPR", EVEN, "Status", third("Approved", "Pending")),
+        table("OPR", EVEN, "Priority", third("", "rush")),
+        table("OPR", EVEN, "Kennziffer", third("0", "7")),
+        table("OPR", EVEN, "Comments", third("", "new column")),
+        table("OPR", ONE_LOW, "Within range", third("Pass", "Fail")),
+        table("OPR", ONE_LOW, "Analyst", third("Kim", "Lee")),
+        in_batches("Tekijä", "avirta|avirta|avirta|avirta|mlaine|mlaine", "112233"),
+        of_three_analytes("Ryhmä", lambda _, name: "muu" if name == "Tin A" else "metalli"),
+        of_three_analytes("Tekijä", lambda n, _: "Laine" if n == 1 else "Virtanen"),
+    ]
+    assert warned(read, files) == [[]] * len(files)
+
+
+def test_excluding_the_marked_row_ends_the_warning(read):
+    text = table("OPR", ONE_LOW, "Esito", third("valido", "cestinato"))
+    assert "'cestinato'" in only(read(text), "column_not_read")["message"]
+    found = read(text, '[[exclude]]\nsample_id = "S2"\nreason = "Rejected by the lab"\n')
+    assert (values(found, "status").count("used"), codes(found)) == (5, [])
+
+
+def test_labels_are_doubted_only_where_they_sort_the_results(read):
+    labels = [("Näyte", "savi|savi|savi|turve|turve|turve"), ("Zusatz", "|||Salz|Salz|Salz")]
+    labels += [("Description", "kelp|kelp|kelp|oyster|oyster|oyster")]
+    scattered = "47 33 40 26 41 32"
+    files = [table("OPR", x, *label) for x in (TWO_GROUPS, EVEN, scattered) for label in labels]
+    assert warned(read, files) == [["column_not_read"]] * 3 + [[]] * 6
+    found = read(files[0], source('columns.material = "Näyte"'))
+    assert (values(found, "material"), codes(found)) == (["savi"] * 3 + ["turve"] * 3, [])
+
+
+def test_one_repeated_digit_is_doubted_only_far_from_its_kind(read):
+    odd = [blanks(f"0.12 {code} 0.07 0.2") for code in ("99.99", "9.999", "88.88", "99")]
+    odd += [table("OPR", "39 99.9 41"), table("OPR", "39 9.99 41")]
+    odd += [table("FIELD", "1.2 99.99 0.8", spike="")]
+    usual = [table("OPR", "97 99.99 103", spike=100), blanks("4.1 9.99 6.3")]
+    usual += [table("FIELD", "1.2 99.9 0.8", spike="")]
+    assert warned(read, odd + usual) == [["number_may_be_code"]] * len(odd) + [[]] * len(usual)
+    for meaning, result in (("ND", None), ("99.99", 99.99)):
+        found = read(odd[0], source(f'values.result."99.99" = "{meaning}"'))
+        assert (values(found, "result")[1], codes(found)) == (result, [])
+
+
+def test_a_unit_within_a_description(read):
+    text = blanks("2 0.003", "Description", "Tin by ICP (ug/L)|Tin by ICP in mg L-1")
+    pasted = read(text, offered(read(text)))
+    assert (values(pasted, "result", "unit"), codes(pasted)) == ([(2, "µg/L"), (3, "µg/L")], [])
+    remarks = ["reported in mg/L", "Tin (ng/mL)", "hardness 120 mg/L", "mg/L on the invoice"]
+    files = [blanks("2 3", "unit,Comments", f"ug/L,|ug/L,{remark}") for remark in remarks]
+    assert warned(read, files) == [["column_not_read"], [], [], []]
+
+
+def test_non_detects_in_other_languages(read):
+    cells = ["n.n.", "no detectado", "不検出", "< d.l.", "<LOQ*", "inf. LQ", "n.n. (<0.5)"]
+    found = read("sample_type,analyte,result\n" + "".join(f"MB,Tin,{c}\n" for c in cells))
+    assert values(found, "status") == ["non_detect"] * len(cells)
+    assert values(found, "reporting_limit")[-1] == 0.5
+    # `n.b.` is either "not determined" or "too low to determine", and NN may be initials.
+    files = [blanks("0.2 n.b."), blanks("0.2 0.3", "Analyst", "NN|N.N.")]
+    assert warned(read, files) == [["not_a_number"], []]
+
+
+@pytest.mark.parametrize(
+    ("head", "analytes"),
+    [
+        ("Sample ID,Tin,pH,Fee\n-,ug/L,-,$", ["Tin", "pH"]),
+        ("Sample ID,Tin,pH,Turbidity\n,ug/L,s.u.,NTU", ["Tin", "pH", "Turbidity"]),
+        ("Sample ID,Tin (ug/L),Lead (ug/L),Fee ($)", ["Tin", "Lead"]),
+        ("Sample ID,Tin (ug/L),Lead (ug/L),Salinity", ["Tin", "Lead", "Salinity"]),
+    ],
+)
+def test_columns_with_no_unit_of_concentration(read, head, analytes):
+    found = read(f"{head}\nA,4.1,7.2,31\nB,4.4,7.1,33\n", source('constants.sample_type = "FIELD"'))
+    assert (values(found, "analyte"), codes(found)) == (analytes * 2, [])
+    assert values(found, "result", "unit")[0] == (4.1, "µg/L")
+
+
+def test_a_row_of_units_is_told_from_a_row_that_has_slipped(read):
+    text = "sample_type,analyte,result,Fee,Tax\n{}\nMB,Tin,0.2,12,1\n"
+    assert values(read(text.format("-,-,ug/L,$,$")), "result", "unit") == [(0.2, "µg/L")]
+    assert "not_a_number" in codes(read(text.format("MB,Tin,ug/L,12,1")))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "recovery"),
+    [("EPA 200.8", "E200.8", 100), ("SW-846 6020B", "6020b", 100), ("EPA 200.8", "E200.7", None)],
+)
+def test_two_spellings_of_a_method_are_one_method(read, first, second, recovery):
+    head = "sample_type,analyte,result,spike,material,method\n"
+    found = read(
+        {
+            "A/a.csv": f"{head}UNSPIKED,Tin,2,,W,{first}\n",
+            "A/b.csv": f"{head}MS,Tin,22,20,W,{second}\n",
+        }
+    )
+    assert values(found, "used_recovery_pct")[1] == recovery
+    assert ("mixed_method" in codes(found)) == (recovery is None)
+
+
+def two_labs(first, second):
+    head = "sample_type,result,spike,analyte,cas,role\nOPR,39,40,Tin,,\n"
+    return {
+        f"{lab}/a.csv": f"{head}OPR,41,40,{name}{',' * (2 - name.count(','))}\n"
+        for lab, name in (("A", first), ("B", second))
+    }
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "severities"),
+    [
+        ("PFOA", "Perfluorooctanoic acid", ["warning"]),
+        ("Pb", "Lead", ["warning"]),
+        ("Atrazin", "Atrazine", ["warning"]),
+        ("Blei,7439-92-1", "Lead,7439-92-1", ["warning"]),
+        ("Blei", "Lead", ["info"]),
+        ("Nitrate", "Nitrite", ["info"]),
+        ("Iron,7439-89-6", "Lead,7439-92-1", []),
+        ("Toluene-d8,,surrogate", "BFB,,surrogate", []),
+        ("Lead", "Tin", []),
+    ],
+)
+def test_one_analyte_under_two_names(read, first, second, severities):
+    found = read(two_labs(first, second)).findings.filter(code="analyte_names_differ")
+    assert found["severity"].to_list() == severities
+
+
+def test_names_are_settled_by_a_mapping_or_a_catalogue(read):
+    files = two_labs("PFOA", "Perfluorooctanoic acid")
+    for toml, n_names in (
+        (source('values.analyte."PFOA" = "Perfluorooctanoic acid"'), 2),
+        (source('values.analyte."PFOA" = "PFOA"'), 3),
+        (EPA + 'unknown_analytes = "keep"\n', 2),
+    ):
+        found = read(files, toml)
+        assert "analyte_names_differ" not in codes(found)
+        assert len(set(values(found, "analyte"))) == n_names
