@@ -16,7 +16,7 @@ def test_flags_of_non_detects_and_of_detections():
         assert is_non_detect_flag(flag), flag
     for flag in ("J", "J+", "B,J", "F1", "JB", "EMPC", "=", "*", "Detected", "D"):
         assert (is_non_detect_flag(flag), is_detection_flag(flag)) == (False, True), flag
-    for flag in ("K", "BD", "NQ", "n.n.", "RPD <20", "see narrative", "не обн."):
+    for flag in ("K", "BD", "NQ", "n.b.", "RPD <20", "see narrative", "не обн."):
         assert (is_non_detect_flag(flag), is_detection_flag(flag)) == (False, False), flag
 
 

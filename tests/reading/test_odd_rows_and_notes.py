@@ -131,7 +131,7 @@ def test_more_ordinary_spellings(read):
 
 
 def test_rows_of_recoveries_among_the_replicates(read):
-    more = "".join(f"R{n} %R,{tin / 0.03:.0f},99\n" for n, tin in enumerate(TIN, 1))
+    more = "".join(f"R{n} %R,{tin / 0.03:.0f},98\n" for n, tin in enumerate(TIN, 1))
     assert set(codes(read(SHEET + more, source(TYPED)))) == {"row_may_be_summary"}
 
 

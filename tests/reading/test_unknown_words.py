@@ -69,6 +69,11 @@ def test_excluding_the_marked_row_ends_the_warning(read):
     assert (values(found, "status").count("used"), codes(found)) == (5, [])
 
 
+def test_a_word_is_found_far_down_a_long_file(read):
+    results, cells = " ".join([EVEN] * 400), "valido|" * 2399 + "cestinato"
+    assert codes(read(table("OPR", results, "Esito", cells))) == ["column_not_read"]
+
+
 def test_labels_are_doubted_only_where_they_sort_the_results(read):
     labels = [("Näyte", "savi|savi|savi|turve|turve|turve"), ("Zusatz", "|||Salz|Salz|Salz")]
     labels += [("Description", "kelp|kelp|kelp|oyster|oyster|oyster")]

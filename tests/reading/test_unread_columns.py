@@ -148,8 +148,8 @@ def test_a_word_in_no_list_is_judged_by_the_results_beside_it(read):
     text = "sample_type,analyte,result,Opmerking\n" + "".join(
         f"MB,Tin,{result},{word}\n"
         for result, word in (
-            (3, "niet aangetoond"),
-            (3, "niet aangetoond"),
+            (3, "te laag"),
+            (3, "te laag"),
             (0.2, "ja"),
             (0.4, "ja"),
         )

@@ -81,12 +81,17 @@ class Evidence:
         return self.is_open & (self.rows["sample_type"] != "FIELD").fill_null(False)
 
     @cached_property
-    def _sample(self) -> pl.DataFrame:
+    def is_sampled(self) -> pl.Series:
+        """Which rows are open, and among the first of their sample type."""
         if self.rows.height <= _ROWS_OF_EACH_TYPE:
-            return self.rows.filter(self.is_open)
+            return self.is_open
         kind = "sample_type" if self.block.kind == "results" else "lab"
         early = self.rows.select(pl.int_range(pl.len()).over(kind) < _ROWS_OF_EACH_TYPE)
-        return self.rows.filter(self.is_open & early.to_series())
+        return self.is_open & early.to_series()
+
+    @cached_property
+    def _sample(self) -> pl.DataFrame:
+        return self.rows.filter(self.is_sampled)
 
     def sample(self, column: Unread) -> pl.DataFrame:
         """Gives the first rows of each sample type, with the column's cell as `_cell`."""
