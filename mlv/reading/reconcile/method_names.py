@@ -15,7 +15,7 @@ def _number(method: str) -> str:
 def unify_methods(rows: pl.DataFrame) -> pl.DataFrame:
     """Writes each of a lab's methods as it is first written in that lab's rows."""
     methods = rows["method"]
-    written = methods.unique().drop_nulls() if methods.count() else []
+    written = methods.unique().drop_nulls().to_list() if methods.count() else []
     if len(set(map(_number, written))) == len(written):
         return rows
     number = pl.col("method").replace({method: _number(method) for method in written})
