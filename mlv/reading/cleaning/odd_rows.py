@@ -8,13 +8,12 @@ import polars as pl
 from mlv.reading.cleaning.draft import Draft, lookup
 from mlv.reading.files.sheet import squash
 from mlv.reading.layout.doubts import quoted
-from mlv.reading.layout.lab_figures import numbered
+from mlv.reading.layout.lab_figures import AS_RECOVERY, numbered
 from mlv.reading.layout.summary_rows import given_names
 
 _FEWEST_IN_SERIES = 4
 _MOST_NAMES = 500
 _FAR = 3
-_OF_RECOVERY = re.compile(r"\d(pctr(ec(overy)?)?|rec(overy)?(pct)?|pct)$")
 
 
 def check_odd_rows(draft: Draft) -> None:
@@ -89,6 +88,6 @@ def _series_and_others(labels: list[str]) -> tuple[list[str], list[str]]:
             if counts[own] == 1 and (own + stem).isalpha() and own and stem not in own
         ]
         if count >= max(_FEWEST_IN_SERIES, len(odd) + 1):
-            odd += [name for name in labels if _OF_RECOVERY.search(squash(name))]
+            odd += [name for name in labels if AS_RECOVERY.fullmatch(name)]
             return [label for label in stems if stems[label] == stem], list(dict.fromkeys(odd))
     return [], []

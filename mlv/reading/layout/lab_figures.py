@@ -46,6 +46,10 @@ _PATTERNS = [
 ]
 _ASIDE = re.compile(r"(?<=\S) ?[(\[](?!%[)\]])[^()\[\]]*[)\]]|[=,@].*")
 _NUMBERED = re.compile(r"(.*?)[\s_.#-]*(\d+|(?<=[\s_#-])[A-Za-z])")
+# The recovery of a numbered replicate, such as `Rep 2 %R`. The first group is the replicate.
+AS_RECOVERY = re.compile(
+    r"(?i)(.*\d)[ _(\[-]*((%|pct)( ?r(ec(overy)?)?)?|rec(overy)?( ?\(?(%|pct)\)?)?)\.?[)\]]?"
+)
 _LONGEST_LABEL = 60
 
 

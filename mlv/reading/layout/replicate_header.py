@@ -2,7 +2,7 @@
 
 import re
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, islice, product
 
@@ -10,7 +10,14 @@ from mlv.reading.cells.numbers import is_result, plain_number
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
 from mlv.reading.layout.headers import names_column, unit_in
 from mlv.reading.layout.headings import Match, locate, match_headings, split_unit
-from mlv.reading.layout.lab_figures import is_blank, is_certain, last_digit, numbered, statistic
+from mlv.reading.layout.lab_figures import (
+    AS_RECOVERY,
+    is_blank,
+    is_certain,
+    last_digit,
+    numbered,
+    statistic,
+)
 from mlv.stats.distributions import t_quantile
 from schemas.settings.reading import Source
 
@@ -22,7 +29,6 @@ _REPLICATE = re.compile(
 )
 _ANALYTE_WORDS = {"element", "substance", "metal", "target", "targetanalyte", "targetcompound"}
 _LEVEL_WORDS = {"conc", "concentration", "value", "level", "spikelevel"}
-_AS_RECOVERY = re.compile(r"(?i)(.*\d)[ _(\[]+(% ?r(ec(overy)?)?|rec(overy)?( ?\(?%\)?)?)\.?[)\]]?")
 FLAG = re.compile(r"(.*?)[ _.-]*(?:q|qual|qualifier|flag)[ _.-]*(\d*)", re.IGNORECASE)
 _TELLING = ("mean", "sd", "rsd", "mdl", "recovery")
 _HEADER_ROWS, _ROWS_UNDER = 40, 3
@@ -95,7 +101,7 @@ def _stem(heading: str) -> str:
 
 def _place(heading: str) -> tuple[str, int]:
     """Gives a heading's series and its number there. `Rep 2 %R` is the second of `reppctr`."""
-    if match := _AS_RECOVERY.fullmatch(heading):
+    if match := AS_RECOVERY.fullmatch(heading):
         stem, place = numbered(match[1]) or ("", 0)
         return f"{stem}pctr", place
     return numbered(split_unit(heading)[0]) or ("", 0)
@@ -103,7 +109,7 @@ def _place(heading: str) -> tuple[str, int]:
 
 def _replicate_runs(cells: Sequence[str]) -> list[list[int]]:
     """Finds the series that are named as replicates, and the spikes beside a series of blanks."""
-    runs = list(numbered_runs(cells))
+    runs = numbered_runs(cells)
     named = [run for run in runs if _REPLICATE.fullmatch(_stem(cells[run[0]]).removesuffix("pctr"))]
     if named and all(is_blank(cells[run[0]]) for run in named):
         others = [r for r in runs if r not in named and len(r) == len(named[0])]
@@ -111,36 +117,26 @@ def _replicate_runs(cells: Sequence[str]) -> list[list[int]]:
     return named
 
 
-def numbered_runs(cells: Sequence[str]) -> Iterator[list[int]]:
-    """Finds headings that count up from 1, such as Rep 1 to Rep 7."""
-    runs: list[list[int]] = []
-    latest: dict[str, list[int]] = {}
+def numbered_runs(cells: Sequence[str]) -> list[list[int]]:
+    """Finds headings that are numbered from 1, such as Rep 1 to Rep 7. One number may be missing.
+
+    They may stand in any order, unless they are bare numbers, which a row of data holds too.
+    """
+    series: dict[str, list[dict[int, int]]] = {}
     for index, cell in enumerate(cells):
         stem, place = _place(cell)
-        if place == 1:
-            runs.append(latest.setdefault(stem, []) if not latest.get(stem) else [])
-            latest[stem] = runs[-1]
-            runs[-1].append(index)
-        elif stem in latest and place > len(latest[stem]) and place <= len(latest[stem]) + 2:
-            latest[stem].append(index)
-    shuffled = _shuffled_runs(cells)
-    taken = {index for run in shuffled for index in run}
-    return iter(sorted([*shuffled, *(r for r in runs if len(r) > 1 and taken.isdisjoint(r))]))
-
-
-def _shuffled_runs(cells: Sequence[str]) -> list[list[int]]:
-    """Finds headings that are numbered from 1 with no gap, but stand in another order."""
-    places: dict[str, dict[int, int]] = {}
-    for index, cell in enumerate(cells):
-        stem, place = _place(cell)
-        if stem.isalpha():
-            places.setdefault(stem, {})[index] = place
-    return [
-        list(own)
-        for own in places.values()
-        if len(own) > 2
-        and sorted(own.values()) == list(range(1, len(own) + 1)) != list(own.values())
-    ]
+        own = series.setdefault(stem, [{}])
+        if place == 1 and 1 in own[-1]:
+            own.append({})
+        if place and (stem.isalpha() or len(own[-1]) < place <= len(own[-1]) + 1 + (1 in own[-1])):
+            own[-1].setdefault(place, index)
+    runs = (
+        sorted(places[place] for n, place in enumerate(sorted(places), 1) if place <= n + 1)
+        for own in series.values()
+        for places in own
+        if 1 in places
+    )
+    return sorted(run for run in runs if len(run) > 1)
 
 
 def _is_heading(run: Sequence[int], cells: Sequence[str], above: Sequence[str]) -> bool:

@@ -49,7 +49,10 @@ def _old_and_new(rule: Supersede, raws: Sequence[RawFile]) -> tuple[list[RawFile
 
 def has_both_files(rule: Supersede, raws: Sequence[RawFile]) -> bool:
     """Whether these files hold both an old file of the rule and a new one with data."""
-    old, new = _old_and_new(rule, raws)
+    return _are_both_there(*_old_and_new(rule, raws))
+
+
+def _are_both_there(old: Sequence[RawFile], new: Sequence[RawFile]) -> bool:
     return bool(old) and any(raw.labs for raw in new)
 
 
@@ -58,7 +61,7 @@ def plan_resubmissions(raws: Sequence[RawFile], rules: Sequence[Supersede]) -> R
     successors: dict[str, set[str]] = defaultdict(set)
     for number, rule in enumerate(rules, start=1):
         old, new = _old_and_new(rule, raws)
-        if not has_both_files(rule, raws):
+        if not _are_both_there(old, new):
             plan.findings.append(_unmatched(number, rule, has_old=bool(old)))
             continue
         names = [raw.name for raw in new]
