@@ -14,7 +14,7 @@ from mlv.reading.files.problems import PASS_OVER, FileError
 from mlv.reading.files.sheet import Sheet
 from mlv.reading.formats import read_blocks
 from mlv.reading.layout.block import Context
-from mlv.reading.layout.column_guesses import Guess
+from mlv.reading.layout.column_guesses import UNSURE, Guess
 from mlv.reading.layout.inferred_columns import infer_columns
 from mlv.reading.layout.source_columns import origin_of
 from mlv.reading.layout.suggestions import UnknownLayoutError
@@ -78,8 +78,10 @@ def drafted_remedy(
         ),
     ]
     tried = f"the first {_ROWS_TRIED:,} rows" if is_cut else "the file"
+    unsure = [key for key in best.guess.keys if UNSURE in best.guess.comments.get(key, "")]
+    doubt = f" The file does not settle {', '.join(unsure)}: see the comments." if unsure else ""
     return (
-        f"{PASS_OVER} Otherwise paste this into study.toml, and check each guess. Tried on "
+        f"{PASS_OVER} Otherwise paste this into study.toml, and check each guess.{doubt} Tried on "
         f"{tried}, {outcome}:\n\n" + "\n".join(lines) + "\n"
     )
 

@@ -14,13 +14,17 @@ from mlv.reading.layout.summary_rows import given_names
 _FEWEST_IN_SERIES = 4
 _MOST_NAMES = 500
 _FAR = 3
+_REPLICATES = ["REPLICATE", "MDL_SPIKE", "IPR"]
 
 
 def check_odd_rows(draft: Draft) -> None:
     """Warns of a name such as `Sollwert` that is pooled with R1 to R7 for want of a sample type."""
     block = draft.block
     is_plain = block.format in ("table", "one column per analyte")
-    if block.kind != "results" or not is_plain or "sample_type" in block.headings:
+    if block.kind != "results" or not is_plain:
+        return
+    _check_last_rows(draft)
+    if "sample_type" in block.headings:
         return
     name = "sample_id" if draft.has("sample_id") else "lab"
     if len(draft.distinct(name)) > _MOST_NAMES:
@@ -49,6 +53,45 @@ def check_odd_rows(draft: Draft) -> None:
             )
 
 
+def _check_last_rows(draft: Draft) -> None:
+    """Warns of a few rows without a name under named replicates, where a lab puts its figures.
+
+    Where each row has a sample type, one of them must also lie far below, as an SD does. A name
+    without a number, under numbered spikes, is then as doubtful as none.
+    """
+    name = "sample_id" if draft.has("sample_id") else "lab"
+    if not draft.has(name):
+        return
+    names, is_typed = draft.rows[name], "sample_type" in draft.block.headings
+    is_named, result, row = pl.col(name).is_not_null(), pl.col("result"), pl.col("source_row")
+    last = names[-1] or ""
+    is_spiked = draft.rows["sample_type"][-1] in _REPLICATES
+    if is_typed and is_spiked and name == "sample_id" and not re.search(r"\d", last):
+        settled = given_names(draft.context.source)
+        plain = [n for n in draft.distinct(name) if numbered(n) or squash(n) in settled]
+        is_named &= pl.col(name).is_in(plain) | ~pl.col("sample_type").is_in(_REPLICATES)
+    elif not names.has_nulls():
+        return
+    pooled = [*(["lab"] if name != "lab" else []), "analyte", "sample_type", "matrix", "spike"]
+    are_last = (is_named.sum() >= pl.max_horizontal(_FEWEST_IN_SERIES, (~is_named).sum())) & (
+        row.filter(~is_named).min() > row.filter(is_named).max()
+    )
+    if is_typed:
+        are_last &= _FAR * result.filter(~is_named).min() < result.filter(is_named).min()
+    draft.remark(
+        ~is_named
+        & result.is_not_null()
+        & are_last.over(pooled)
+        & (pl.col("sample_type") != "FIELD"),
+        name,
+        "row_may_be_summary",
+        "This row is not named as the replicates above it are. It counts as a result, but may be "
+        "a mean, an SD or another figure, which does not agree with them.",
+        f'If it is a result, map its name to itself under `values.{name}` in [[source]], or "" '
+        "to a name if it has none. If it is not, leave it out with [[exclude]].",
+    )
+
+
 def _check_series(draft: Draft) -> None:
     """Warns of a second series of names, such as `Blindwert 1` on, whose results lie far lower."""
     stems = {name: parts[0] for name in draft.distinct("sample_id") if (parts := numbered(name))}
@@ -59,7 +102,7 @@ def _check_series(draft: Draft) -> None:
     own, result = [*pooled, "_series"], pl.col("result")
     is_series = (pl.len().over(own) > 2) & pl.col("_series").is_not_null()
     draft.set(_low=pl.when(is_series).then(result.min().over(own)), _high=result.max().over(own))
-    is_replicate = pl.col("sample_type").is_in(["REPLICATE", "MDL_SPIKE", "IPR"])
+    is_replicate = pl.col("sample_type").is_in(_REPLICATES)
     draft.remark(
         is_series
         & is_replicate

@@ -15,6 +15,7 @@ from mlv.reading.cleaning.garbled_text import check_text
 from mlv.reading.cleaning.marked_cells import leave_out_marked, review_marked
 from mlv.reading.cleaning.moments import read_dates
 from mlv.reading.cleaning.number_columns import read_numbers
+from mlv.reading.cleaning.odd_analytes import check_odd_analytes
 from mlv.reading.cleaning.odd_rows import check_odd_rows
 from mlv.reading.cleaning.quantities import settle_quantities
 from mlv.reading.cleaning.sample_rules import apply_sample_rules
@@ -68,6 +69,7 @@ def clean(block: Block, context: Context, sheet: str | None) -> Cleaned:
     read_numbers(draft)
     settle_quantities(draft)
     check_odd_rows(draft)
+    check_odd_analytes(draft)
     labs = lab_spellings(draft)
     matched |= apply_exclusions(draft, sheet)
     found = draft.finish(sheet)

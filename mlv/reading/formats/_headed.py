@@ -5,10 +5,13 @@ from typing import Self
 
 import polars as pl
 
+from mlv.reading.cells import codes
 from mlv.reading.files.problems import FileError
 from mlv.reading.files.sheet import Sheet, is_filled, squash
 from mlv.reading.layout.block import Block, Context, Origin
 from mlv.reading.layout.body import read_body
+from mlv.reading.layout.column_contents import dismissed
+from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.headings import match_headings
 from schemas.input_fields import NUMBER_FIELDS
 
@@ -19,6 +22,7 @@ class Headed:
     def __init__(self, sheet: Sheet, number: int, headings: Sequence[str]) -> None:
         """`number` is the header's row, or 0 where the file has none."""
         self.sheet, self.number, self.headings = sheet, number, headings
+        self._flags: list[str] = []
         self._places: dict[str, list[int]] = {}
         for index, text in enumerate(headings):
             self._places.setdefault(squash(text), []).append(index)
@@ -51,6 +55,43 @@ class Headed:
         names = [f"c{self.position(text)}" for text in headings if self.has(text)]
         cells = [pl.when(is_filled(name)).then(pl.col(name).str.strip_chars()) for name in names]
         return pl.coalesce(*cells, pl.lit(None, pl.String))
+
+    def says(self, heading: str, answer: bool) -> pl.Expr:
+        """Tells where a column of yes and no gives this answer, in any words that mlv knows.
+
+        The table's block warns of other words.
+        """
+        self._flags.append(heading)
+        words = self._words(heading, self.sheet.below(self.number))
+        return self.text(heading).is_in([w for w in words if _truth(w) is answer]).fill_null(False)
+
+    def _words(self, heading: str, rows: pl.DataFrame) -> list[str]:
+        if not self.has(heading):
+            return []
+        cells = rows[f"c{self.position(heading)}"].unique().drop_nulls()
+        return sorted({cell.strip() for cell in cells if not codes.is_missing(cell.strip())})
+
+    def _unknown_answers(self, origin: Origin, context: Context) -> list[tuple[str, str, str]]:
+        """Warns of a column of yes and no that marks some rows with a word that is not known."""
+        remarks = []
+        for heading in dict.fromkeys(self._flags):
+            words = self._words(heading, origin.rows)
+            unknown = [word for word in words if _truth(word) is None]
+            if (
+                unknown
+                and len(words) > 1
+                and self.position(heading) not in dismissed(origin, context)
+            ):
+                remarks.append(
+                    (
+                        "column_not_read",
+                        f"The column {heading!r} says yes or no in words that are not known "
+                        f"({', '.join(map(repr, unknown[:5]))}). Those rows count as unmarked.",
+                        "Leave out the rows that it rejects with [[exclude]]. Then add the line "
+                        f"ignore_columns = [{quoted(heading)}] to [[source]].",
+                    )
+                )
+        return remarks
 
     def select(self, **columns: pl.Expr) -> pl.DataFrame:
         return self.sheet.below(self.number).with_columns(**columns).select(*columns)
@@ -120,34 +161,13 @@ class Headed:
         cells = body.rows.with_columns(**columns).select("source_row", "fault", *columns)
         origin = Origin(self.headings, body.rows)
         origin.record({ours: columns[ours] for ours in headings} | columns)
+        remarks = body.remarks + self._unknown_answers(origin, context)
         return Block(
-            "results", name, cells, headings, notes=body.notes, remarks=body.remarks, origin=origin
+            "results", name, cells, headings, notes=body.notes, remarks=remarks, origin=origin
         )
 
 
-def add_from(block: Block, tables: Sequence[pl.DataFrame], on: Sequence[str]) -> None:
-    """Fills the block's gaps from supporting tables, the first that has a row's key winning."""
-    if not tables:
-        return
-    known = pl.concat(tables).unique(on, keep="first", maintain_order=True)
-    cells = block.cells.join(
-        known, on=on, how="left", nulls_equal=True, maintain_order="left", suffix="_beside"
-    )
-    both = [name for name in known.columns if f"{name}_beside" in cells.columns]
-    block.cells = cells.with_columns(pl.coalesce(name, f"{name}_beside") for name in both).drop(
-        f"{name}_beside" for name in both
-    )
-
-
-def require_sample_types(block: Block, context: Context, sample_file: str) -> None:
-    source = context.source
-    has_types = "sample_type" in block.cells.columns and block.cells["sample_type"].count()
-    if block.cells.height and not (
-        has_types or source.samples or "sample_type" in source.constants
-    ):
-        raise FileError(
-            "companion_missing",
-            f"{block.format} results take their sample types from the {sample_file} file, and "
-            "none beside this file lists its samples.",
-            "Put that file in the same folder, or give `samples` rules in [[source]].",
-        )
+def _truth(word: str) -> bool | None:
+    if word == "-1":  # Microsoft Access writes this for yes.
+        return True
+    return codes.truth(word) if codes.is_truth(word) else None

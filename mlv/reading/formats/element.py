@@ -46,14 +46,12 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     table = Headed.find(sheet, "LABSAMPID", "ANALYTE", "RESULT")
     if table is None or sum(map(table.has, ("QCTYPE", "ANADATE", "SURROGATE", "SPIKELEVEL"))) < 2:
         return None
-
-    def is_true(heading: str) -> pl.Expr:
-        return table.text(heading).str.contains("(?i)^(t|y|-?1)")
-
     fields: Fields = {
         **_FIELDS,
-        "role": pl.when(is_true("SURROGATE")).then(pl.lit("surrogate")),
-        "ignore": pl.when(is_true("TIC")).then(pl.lit("A tentatively identified compound")),
+        "role": pl.when(table.says("SURROGATE", True)).then(pl.lit("surrogate")),
+        "ignore": pl.when(table.says("TIC", True)).then(
+            pl.lit("A tentatively identified compound")
+        ),
     }
     block = table.block(NAME, fields, context, essential="UNITS", usual_headings=True)
     if "sample_type" not in block.cells.columns:  # The table of samples has no QCTYPE.

@@ -5,7 +5,8 @@ import re
 import polars as pl
 
 from mlv.reading.files.sheet import Sheet
-from mlv.reading.formats._headed import Fields, Headed, add_from, require_sample_types
+from mlv.reading.formats._companions import add_from, add_samples, require_sample_types
+from mlv.reading.formats._headed import Fields, Headed
 from mlv.reading.formats._measured import take_measured
 from mlv.reading.layout.block import Block, Context, Origin
 
@@ -123,7 +124,10 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     computed = {
         **{f"_own_{ours}": text(f"qc_{theirs}") for ours, theirs in _QUALITY.items()},
         **{f"_dup_{ours}": text(f"qc_dup_{theirs}") for ours, theirs in _QUALITY.items()},
-        "ignore": pl.when(text("reportable_result").str.contains("(?i)^n"))
+        "ignore": pl.when(
+            table.says("reportable_result", False)
+            | text("reportable_result").str.contains("(?i)^n")
+        )
         .then(pl.lit("The lab marks the result as not reportable"))
         .when(text("result_type_code").str.to_uppercase() == "TIC")
         .then(pl.lit("A tentatively identified compound")),
@@ -131,7 +135,7 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     block = table.block(
         NAME, {**_test(table), **fields, **computed}, context, essential="result_unit"
     )
-    add_from(block, _sample_rows(context), ["sample_id"])
+    add_samples(block, _sample_rows(context))
     add_from(block, _batch_rows(context), _TEST_KEY)
     require_sample_types(block, context, "Sample")
     if "result" not in block.cells.columns:  # study.toml has turned the column off.

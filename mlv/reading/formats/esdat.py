@@ -3,7 +3,8 @@
 import polars as pl
 
 from mlv.reading.files.sheet import Sheet
-from mlv.reading.formats._headed import Fields, Headed, add_from, require_sample_types
+from mlv.reading.formats._companions import add_samples, require_sample_types
+from mlv.reading.formats._headed import Fields, Headed
 from mlv.reading.formats._measured import take_measured
 from mlv.reading.layout.block import Block, Context, Origin
 
@@ -80,7 +81,7 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     block = table.block(NAME, fields, context, essential="Result_Unit")
     tables = filter(None, map(_samples, context.companions(_SAMPLES)))
     samples = [beside.select(**_of_sample(beside)) for beside in tables]
-    add_from(block, samples, ["sample_id"])
+    add_samples(block, samples)
     require_sample_types(block, context, "Sample")
     # The format does not say whether a matrix spike's measurement includes the background.
     kind = pl.col("sample_type") if "sample_type" in block.cells.columns else pl.lit("")

@@ -69,8 +69,7 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
     masses = _masses(sheet.row(table.number - 1), list(table.headings)) if table else []
     if table is None or not masses:
         return None
-    rejected = table.text("Rjct").str.to_lowercase().is_in(["true", "1"])
-    fields = {**_SAMPLE, "sample_type": table.text("Type"), "_rejected": rejected.fill_null(False)}
+    fields = {**_SAMPLE, "sample_type": table.text("Type"), "_rejected": table.says("Rjct", True)}
     shared = context.source.columns.keys() - {"result", "response"}
     source = context.source.model_copy(
         update={"columns": {k: context.source.columns[k] for k in shared}}

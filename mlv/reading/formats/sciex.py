@@ -33,7 +33,7 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
         "instrument": "Instrument Name",
         "dilution": "Dilution Factor",
         "analyte": "Component Name",
-        "role": pl.when(text("IS").str.to_lowercase() == "true").then(pl.lit("internal standard")),
+        "role": pl.when(table.says("IS", True)).then(pl.lit("internal standard")),
         "result": "Calculated Concentration",
         "detected": pl.when(text("Area") == "N/A").then(pl.lit("false")),  # No peak was found.
         "unit": "Conc. Units",
@@ -47,7 +47,7 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
         "used": "Used",
         "ignore": pl.when(text("Component Type").str.contains("(?i)^qualifier"))
         .then(pl.lit("A qualifier channel"))
-        .when(text("Reportable").str.to_lowercase() == "false")
+        .when(table.says("Reportable", False))
         .then(pl.lit("The lab marks the result as not reportable")),
     }
     block = table.block(NAME, fields, context, essential="Calculated Concentration")

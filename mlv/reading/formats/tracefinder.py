@@ -76,10 +76,10 @@ def read(sheet: Sheet, context: Context) -> list[Block] | None:
         "response": "Area",
         "is_response": "ISTD Response",
         "is_concentration": ("ISTD Amt", "ISTD Amount"),
-        "used": pl.when(text("Excluded").str.to_lowercase() == "true").then(pl.lit("false")),
+        "used": pl.when(table.says("Excluded", True)).then(pl.lit("false")),
         "ignore": pl.when(is_extra)
         .then(pl.lit("One peak of a compound whose result is in another row"))
-        .when(text("Active").str.to_lowercase() == "false")
+        .when(table.says("Active", False))
         .then(pl.lit("The compound is not active in this sample")),
     }
     block = table.block(NAME, fields, context, essential=next(filter(table.has, _AMOUNT)))

@@ -1,37 +1,24 @@
 """Guesses which columns of an unknown table are ours, by their headings and their cells."""
 
-import difflib
+import math
 import re
 import statistics
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from mlv.reading.cells import codes
-from mlv.reading.cells.flags import is_non_detect_flag
-from mlv.reading.cells.numbers import is_result, plain_number
-from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
-from mlv.reading.layout.block import Context
+from mlv.reading.cells.numbers import plain_number, written_number
+from mlv.reading.files.sheet import TOP_ROWS, squash
+from mlv.reading.layout import column_likeness as likeness
 from mlv.reading.layout.doubts import quoted
-from mlv.reading.layout.headers import position_headings, unit_in
-from mlv.reading.layout.headings import Match
+from mlv.reading.layout.headings import split_unit
 from mlv.reading.layout.lab_figures import numbered, statistic
 from mlv.reading.layout.other_measures import doubtful_analytes, other_measures
-from schemas.input_fields import NUMBER_FIELDS
+from mlv.reading.layout.replicate_header import numbered_runs
+from mlv.reading.layout.unknown_table import LIMIT, Table
 
-HINTS = {
-    "analyte": "analyt|determinand|compound|cmpd|param|chem|subst|component|target|element",
-    "result": "result|conc|amount|amt|value|found|meas|reading",
-    "sample_type": "type|qc|kind|purpose|categ",
-    "unit": "unit|uom",
-    "sample_id": "sample|specimen",
-    "qualifier": "qual|flag",
-    "spike": "spik|added|true|fortif|nominal",
-    "response": "resp|area|signal|intens|counts|height|absorb",
-}
-_LIMIT = "limit|mdl|lo[dq]"
-_USEFUL = ("spike", "unit", "sample_id", "qualifier")
 MOST_WORDS = 5
+UNSURE = "Unsure."
+_IS_IT_ADDED = f"{UNSURE} Delete this line unless it is the amount added"
 
 
 @dataclass
@@ -42,78 +29,9 @@ class Guess:
     comments: dict[str, str] = field(default_factory=dict)
 
 
-@dataclass
-class Table:
-    """One way to see a sheet: these headings, over the rows below row `number`."""
-
-    sheet: Sheet
-    number: int
-    headings: Sequence[str]
-    match: Match
-    supplied: set[str]
-    context: Context
-
-    def __post_init__(self) -> None:
-        rows = [
-            list(map(tidy, row[:-2])) for row in self.sheet.below(self.number).head(TOP_ROWS).rows()
-        ]
-        fullest = max((sum(map(bool, row)) for row in rows), default=0)
-        rows = [row for row in rows if 2 * sum(map(bool, row)) > fullest and row != self.headings]
-        self.columns = [
-            [row[index] for row in rows if not codes.is_missing(row[index])]
-            for index in range(len(self.headings))
-        ]
-        self.lacking = [need[0] for need in self.match.lacking(self.supplied)]
-        useful = _USEFUL if self.match.kind == "results" else ()
-        self.wanted = [n for n in (*useful[:1], *self.lacking, *useful[1:]) if n not in self.given]
-
-    @property
-    def given(self) -> set[str]:
-        return {*self.match.positions, *self.match.rivals, *self.supplied}
-
-    def is_numeric(self, index: int) -> bool:
-        return 2 * sum(map(is_result, self.columns[index])) > len(self.columns[index])
-
-    def free(self, chosen: dict[str, int]) -> list[int]:
-        taken = {*self.match.positions.values(), *chosen.values()}
-        return [index for index, cells in enumerate(self.columns) if index not in taken]
-
-    def by_heading(self) -> dict[str, int]:
-        chosen: dict[str, int] = {}
-        for name in self.wanted:
-            fitting = {
-                self.headings[index]: index
-                for index in reversed(self.free(chosen))
-                if self.headings[index] and self._fits(name, index)
-            }
-            hinted = [text for text in fitting if re.search(HINTS.get(name, name), squash(text))]
-            if found := hinted[-1:] or difflib.get_close_matches(name, fitting, n=1, cutoff=0.7):
-                chosen[name] = fitting[found[0]]
-        return chosen
-
-    def _fits(self, name: str, index: int) -> bool:
-        if name in NUMBER_FIELDS:
-            is_limit = re.search(_LIMIT, squash(self.headings[index]))
-            return self.is_numeric(index) and not (name == "result" and is_limit)
-        return name not in ("analyte", "unit", "sample_type") or not self.is_numeric(index)
-
-    def by_content(self, chosen: dict[str, int]) -> None:
-        """Adds the columns that their cells give away."""
-        tests = {
-            "unit": lambda cell: bool(unit_in(cell)),
-            "qualifier": lambda cell: len(cell) <= 3 and not re.search(r"\d", cell),
-            "sample_type": codes.is_sample_type,
-            "lab": lambda cell: cell.lower().startswith("lab"),
-            "analyte": lambda cell: bool(self.context.catalogue.resolve(cell)),
-            "sample_id": lambda cell: bool(numbered(cell)) and not is_result(cell),
-        }
-        for name, test in tests.items():
-            for index in self.free(chosen) if name not in {*self.given, *chosen} else ():
-                cells = self.columns[index]
-                is_flag = name != "qualifier" or any(map(is_non_detect_flag, cells))
-                if cells and is_flag and all(map(test, cells)):
-                    chosen[name] = index
-                    break
+def could_be(others: Sequence[str]) -> str:
+    """Words the comment on a line that the file does not settle."""
+    return f"{UNSURE} It could also be {' or '.join(others[:MOST_WORDS])}"
 
 
 def guess_columns(table: Table, **keys: int | list[int]) -> Guess:
@@ -127,9 +45,7 @@ def guess_columns(table: Table, **keys: int | list[int]) -> Guess:
     else:
         guess.keys["kind"] = table.match.kind
     for name, index in chosen.items():
-        is_own = table.headings[index] and table.headings.count(table.headings[index]) == 1
-        place = position_headings(index + 1)[index]
-        guess.keys[f"columns.{name}"] = table.headings[index] if is_own else place
+        guess.keys[f"columns.{name}"] = table.name(index)
     return guess
 
 
@@ -145,30 +61,95 @@ def _complete(table: Table, chosen: dict[str, int], guess: Guess) -> None:
     # Under one heading for each analyte, no sample has two rows.
     are_samples = all(len(set(table.columns[i])) == len(table.columns[i]) for i in words[:1])
     is_wide = has_names and are_samples and (len(numbers) > 1 or not words)
-    if {"analyte", "result"} <= {*lacking} and numbers and is_wide:
+    lacks_both = {"analyte", "result"} <= {*lacking}
+    run = max(numbered_runs(table.headings), key=len, default=[])
+    is_across = len(run) > 2 and {*run} <= {*numbers} and "sample_id" not in {*table.given, *chosen}
+    if has_names and is_across and "result" in lacking and (words or "analyte" not in lacking):
+        _guess_replicates(table, run, numbers, words, chosen, guess)
+    elif lacks_both and numbers and is_wide and not _has_one_result(table, numbers, chosen):
         sample = table.sheet.below(table.number).head(TOP_ROWS)
         others = other_measures({index: table.headings[index] for index in numbers}, sample)
         names = [table.headings[index] for index in numbers if index not in others]
         guess.keys["analyte_columns"] = names
         if doubtful := doubtful_analytes(names, table.context.catalogue):
-            guess.comments["analyte_columns"] = f"Is {quoted(doubtful[0])} an analyte?"
+            guess.comments["analyte_columns"] = f"{UNSURE} Is {quoted(doubtful[0])} an analyte?"
+        elif not all(split_unit(n)[1] or table.context.catalogue.resolve(n) for n in names):
+            guess.comments["analyte_columns"] = f"{UNSURE} Is each of these an analyte?"
         if words and "sample_id" not in {*table.given, *chosen}:
             chosen["sample_id"] = words[0]
     elif has_names and "result" in lacking and _has_samples_across(table, chosen, numbers):
         guess.keys["replicate_columns"] = [table.headings[index] for index in numbers]
+        guess.comments["replicate_columns"] = f"{UNSURE} Is each of these a sample?"
         kind = "FIELD"
     else:
-        if "analyte" in lacking and words:
-            chosen["analyte"] = max(words, key=lambda index: _likeness_to_analytes(table, index))
-        if "result" in lacking and numbers:
-            chosen["result"] = max(numbers, key=lambda index: _likeness_to_results(table, index))
-            _guess_spike(table, numbers, chosen, guess)
+        _guess_long(table, lacking, numbers, words, chosen, guess)
     if "sample_type" in lacking:
         guess.keys["constants.sample_type"] = kind
         guess.comments["constants.sample_type"] = "Or MDL_SPIKE, IPR, OPR, MB or another" + "".join(
             f". If {quoted(table.headings[index])} gives it, map columns.sample_type instead"
             for index in [i for i in table.free(chosen) if i in words and _sorts_rows(table, i)][:1]
         )
+
+
+def _has_one_result(table: Table, numbers: Sequence[int], chosen: dict[str, int]) -> bool:
+    """Tells whether the other numbers are areas, or the rows' units differ as analytes' do."""
+    n_plain = sum(not likeness.is_serial(table.columns[index]) for index in numbers)
+    unit = (table.match.positions | chosen).get("unit")
+    has_units = unit is not None and len(set(table.columns[unit])) > 1
+    return "sample_id" not in {*table.given, *chosen} and (n_plain == 1 < len(numbers) or has_units)
+
+
+def _guess_replicates(
+    table: Table,
+    run: Sequence[int],
+    numbers: Sequence[int],
+    words: Sequence[int],
+    chosen: dict[str, int],
+    guess: Guess,
+) -> None:
+    """Takes numbered headings for replicates, and a number near them in front for their spike."""
+    guess.keys["replicate_columns"] = [table.name(index) for index in run]
+    guess.comments["replicate_columns"] = f"{UNSURE} If these are analytes, use analyte_columns"
+    if "analyte" not in {*table.given, *chosen}:
+        chosen["analyte"] = words[0]
+    for index in numbers if "spike" not in {*table.given, *chosen} else ():
+        if index < run[0] and _lies_near(table, index, run[0]):
+            chosen["spike"] = index
+            guess.comments["columns.spike"] = _IS_IT_ADDED
+
+
+def _guess_long(
+    table: Table,
+    lacking: Sequence[str],
+    numbers: Sequence[int],
+    words: Sequence[int],
+    chosen: dict[str, int],
+    guess: Guess,
+) -> None:
+    """Finds the analyte, the result and the sample of a table with one result on each row."""
+
+    def likeliest_result(among: Sequence[int]) -> int:
+        return max(among, key=lambda index: _likeness_to_results(table, index, among, chosen))
+
+    result = (table.match.positions | chosen).get("result")
+    if "analyte" in lacking and words:
+        values = likeliest_result(numbers) if result is None and numbers else result
+        chosen["analyte"] = max(
+            words, key=lambda index: _likeness_to_analytes(table, index, values)
+        )
+    analytes = table.analytes(chosen)
+    varied = [index for index in numbers if not likeness.is_fixed(table.aligned[index], analytes)]
+    # A heading such as `Conc. ajoutée` suggests a result, but holds the same number throughout.
+    is_misled = "result" in chosen and likeness.is_fixed(table.aligned[chosen["result"]], analytes)
+    if ("result" in lacking and numbers) or (is_misled and varied):
+        numbers = [*numbers, chosen["result"]] if is_misled else numbers
+        chosen["result"] = likeliest_result(numbers)
+        _guess_spike(table, numbers, chosen, guess)
+    for index in words if "sample_id" not in {*table.given, *chosen} else ():
+        pairs = set(zip(analytes, table.aligned[index], strict=True))
+        if index not in chosen.values() and len(pairs) == len(analytes) > len(set(analytes)) > 1:
+            chosen["sample_id"] = index
+            break
 
 
 def _sorts_rows(table: Table, index: int) -> bool:
@@ -180,10 +161,10 @@ def _guess_spike(
     table: Table, numbers: Sequence[int], chosen: dict[str, int], guess: Guess
 ) -> None:
     for index in numbers if "spike" not in {*table.given, *chosen} else ():
-        is_limit = re.search(_LIMIT, squash(table.headings[index]))
+        is_limit = re.search(LIMIT, squash(table.headings[index]))
         if index != chosen["result"] and not is_limit and _is_spike(table, index, chosen):
             chosen["spike"] = index
-            guess.comments["columns.spike"] = "Delete this line unless it is the amount added"
+            guess.comments["columns.spike"] = _IS_IT_ADDED
             return
 
 
@@ -200,19 +181,32 @@ def _has_samples_across(table: Table, chosen: dict[str, int], numbers: Sequence[
     return len(set(analytes)) == len(analytes) and (n_numbered > 1 or are_alike)
 
 
-def _likeness_to_analytes(table: Table, index: int) -> bool:
-    """Tells whether each of a column's words stands on as many rows, as analytes' names do."""
-    return len(set(Counter(table.columns[index]).values())) == 1
+def _likeness_to_analytes(table: Table, index: int, result: int | None) -> tuple[bool, bool, float]:
+    """Ranks a column of words. One word on every row is more often a project's or a person's."""
+    names = table.aligned[index]
+    scatter = 0 if result is None else likeness.scatter(table.aligned[result], names)
+    return likeness.is_balanced(names), len(set(names)) > 1 and scatter < math.inf, -scatter
 
 
-def _likeness_to_results(table: Table, index: int) -> tuple[bool, int, int]:
-    """Ranks a column of numbers. Large or rising whole ones are often areas or serial numbers."""
-    cells = table.columns[index]
-    is_whole = all(cell.isdecimal() for cell in cells)
-    counts_up = len(cells) > 4 and cells == sorted(set(cells), key=lambda cell: (len(cell), cell))
-    is_other = is_whole and (counts_up or min(map(len, cells)) > 3)
-    # What a result is calculated from usually stands before it.
-    return not is_other, len(set(cells)), index if table.number else -index
+def _likeness_to_results(
+    table: Table, index: int, numbers: Sequence[int], chosen: dict[str, int]
+) -> tuple[int, ...]:
+    """Ranks a column of numbers by what speaks against it, and then by what speaks for it."""
+    cells, analytes = table.aligned[index], table.analytes(chosen)
+    unit = (table.match.positions | chosen).get("unit")
+    plain = [i for i in numbers if i < index and not likeness.is_serial(table.columns[i])]
+    return (
+        not likeness.is_serial(cells),
+        likeness.has_non_detects(cells),
+        not likeness.is_fixed(cells, analytes),
+        not any(likeness.is_about(cells, table.aligned[other], analytes) for other in plain),
+        "/" in (split_unit(table.headings[index])[1] or ""),
+        not re.search("[%±]", table.headings[index]),
+        unit == index + 1,
+        len(set(cells)),
+        # What a result is calculated from usually stands before it.
+        index if table.number else -index,
+    )
 
 
 def _prefer_diluted(table: Table, chosen: dict[str, int]) -> None:
@@ -234,17 +228,18 @@ def _name_rivals(table: Table, chosen: dict[str, int], guess: Guess) -> None:
     for name, is_numeric in (("result", True), ("analyte", False)):
         if name not in chosen:
             continue
+        # A column that was only taken for the sample's name may be the analyte's too.
+        others = {n: i for n, i in chosen.items() if n != "sample_id" or name == "result"}
         rivals = [
-            quoted(table.headings[index])
-            for index in table.free(chosen)
+            quoted(table.name(index))
+            for index in table.free(others)
             if table.columns[index]
-            and table.headings[index]
             and table.is_numeric(index) == is_numeric
             and not _counts_rows(table.columns[index])
+            and (index != chosen.get("sample_id") or not numbered(table.columns[index][0]))
         ]
-        is_hinted = re.search(HINTS[name], squash(table.headings[chosen[name]]))
-        if rivals and not is_hinted:
-            guess.comments[f"columns.{name}"] = f"Or {' or '.join(rivals[:MOST_WORDS])}"
+        if rivals:
+            guess.comments[f"columns.{name}"] = could_be(rivals)
 
 
 def _counts_rows(cells: Sequence[str]) -> bool:
@@ -253,7 +248,11 @@ def _counts_rows(cells: Sequence[str]) -> bool:
 
 def _is_spike(table: Table, index: int, chosen: dict[str, int]) -> bool:
     """Tells whether a column holds a few levels, which the results lie near."""
-    levels, results = table.columns[index], table.columns[chosen["result"]]
-    pairs = zip(map(plain_number, levels), map(plain_number, results), strict=False)
-    near = [0.5 < result / level < 1.5 for level, result in pairs if level and result]
-    return 2 * len(set(levels)) <= len(levels) and 2 * sum(near) > len(near)
+    levels = table.columns[index]
+    return 2 * len(set(levels)) <= len(levels) and _lies_near(table, index, chosen["result"])
+
+
+def _lies_near(table: Table, index: int, result: int) -> bool:
+    pairs = zip(*(map(written_number, table.aligned[i]) for i in (index, result)), strict=True)
+    near = [0.5 < found / level < 1.5 for level, found in pairs if level and found]
+    return 2 * sum(near) > len(near)

@@ -9,7 +9,7 @@ from itertools import pairwise
 import polars as pl
 
 from mlv.reading.cells.numbers import is_result, written_number
-from mlv.reading.files.sheet import TOP_ROWS, squash, tidy
+from mlv.reading.files.sheet import TOP_ROWS, column_letters, squash, tidy
 from mlv.reading.layout.block import Context, Origin
 from mlv.reading.layout.column_contents import dismissed
 from mlv.reading.layout.doubts import quoted
@@ -50,6 +50,32 @@ def stray_replicates(
         and named.match(squash(text))
         and not FLAG.fullmatch(text)
         and _lies_among(rows.head(TOP_ROWS), index, header.columns)
+    ]
+
+
+def unheaded_numbers(
+    rows: pl.DataFrame, header: ReplicateHeader, context: Context
+) -> list[tuple[str, str, str]]:
+    """Finds a column with no heading whose numbers are like the replicates, but not their mean."""
+    known = {*header.columns, *header.match.positions.values(), *header.figures}
+    known |= dismissed(Origin(header.headings, rows), context)
+    names = [
+        f"column {column_letters(index)}"
+        for index, text in enumerate(header.headings)
+        if not text
+        and index > header.columns[0]
+        and index not in known
+        and _lies_among(rows.head(TOP_ROWS), index, header.columns)
+    ]
+    return [
+        (
+            "column_not_read",
+            f"The numbers in {name} have no heading and are not read. They lie near the "
+            "replicates, and may be one more of them, or a mean that they do not give.",
+            "If it is a replicate, list all of them under `replicate_columns` in [[source]]. If "
+            f"it does not need to be read, add the line ignore_columns = [{quoted(name)}] there.",
+        )
+        for name in names
     ]
 
 

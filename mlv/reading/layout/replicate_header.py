@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, islice, product
 
-from mlv.reading.cells.numbers import is_result, plain_number
+from mlv.reading.cells.numbers import is_result, plain_number, written_number
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
 from mlv.reading.layout.headers import names_column, unit_in
 from mlv.reading.layout.headings import Match, locate, match_headings, split_unit
@@ -18,6 +18,7 @@ from mlv.reading.layout.lab_figures import (
     numbered,
     statistic,
 )
+from mlv.reading.layout.summary_runs import figures_after
 from mlv.stats.distributions import t_quantile
 from schemas.settings.reading import Source
 
@@ -32,14 +33,19 @@ _LEVEL_WORDS = {"conc", "concentration", "value", "level", "spikelevel"}
 FLAG = re.compile(r"(.*?)[ _.-]*(?:q|qual|qualifier|flag)[ _.-]*(\d*)", re.IGNORECASE)
 _TELLING = ("mean", "sd", "rsd", "mdl", "recovery")
 _HEADER_ROWS, _ROWS_UNDER = 40, 3
+_ROWS_WEIGHED, _MOST_NUMBERED = 5, 5
 
 
 @dataclass
 class Series:
-    """Adjacent columns of replicates. `name` holds the words that head them, such as `blank`."""
+    """Adjacent columns of replicates. `name` holds the words that head them, such as `blank`.
+
+    `spike` is the position of its own spike, where each series has one.
+    """
 
     columns: list[int]
     name: str
+    spike: int | None = None
 
 
 @dataclass
@@ -174,6 +180,8 @@ def _header(
     if not header.series or _is_another_table(header, others, source):
         return None
     _settle_columns(header, sample, source)
+    _notice_figures(header, sample)
+    _notice_spikes(header)
     _notice_recoveries(header, sample)
     has_analyte = "analyte" in {*match.positions, *source.constants}
     return header if has_analyte else None
@@ -250,6 +258,33 @@ def _comes_from(
         percents = {"rsd": sd / mean if mean else 0, "recovery": mean / added if added else 0}
         own = {"mean": mean, "sd": sd}.get(name, 100 * percents.get(name, 0))
     return abs(own - stated) <= min(max(last_digit(row[index]), 1e-9), abs(stated) / 15)
+
+
+def _notice_figures(header: ReplicateHeader, sample: Sequence[Sequence[str]]) -> None:
+    """Finds the lab's statistics after a series by their numbers, whatever heads them."""
+    known = {*header.match.positions.values(), *header.figures}
+    for series in header.series:
+        own, others = series.columns, {*header.columns} - {*series.columns}
+        after = [i for i in range(own[-1] + 1, len(header.headings)) if i not in known | others]
+        columns = [*own, *(i for i in after if any(is_result(row[i]) for row in sample))]
+        rows = [row for row in sample if all(written_number(row[i]) for i in columns[: len(own)])]
+        cells = [[row[index] for row in rows[:_ROWS_WEIGHED]] for index in columns]
+        # A header that numbers every column also numbers the mean and the SD.
+        for count in range(len(own), max(len(own) - _MOST_NUMBERED, 2), -1) if rows else ():
+            if names := figures_after(cells, count):
+                header.figures |= dict(zip(columns[count:], names, strict=False))
+                series.columns = [index for index in own if index not in header.figures]
+                break
+
+
+def _notice_spikes(header: ReplicateHeader) -> None:
+    """Gives each series its own spike, where one stands before each of them."""
+    spikes = [index for index, name in header.figures.items() if name == "spike"]
+    spikes += [index for name, index in header.match.positions.items() if name == "spike"]
+    if len(header.series) > 1 and all(s.columns[0] - 1 in spikes for s in header.series):
+        for series in header.series:
+            series.spike = series.columns[0] - 1
+            header.figures.pop(series.spike, None)
 
 
 def _notice_recoveries(header: ReplicateHeader, sample: Sequence[Sequence[str]]) -> None:

@@ -8,14 +8,19 @@ import polars as pl
 
 from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.problems import check_shape
-from mlv.reading.files.sheet import TOP_ROWS, Sheet, is_filled, squash, tidy
+from mlv.reading.files.sheet import TOP_ROWS, Sheet, column_letters, is_filled, squash, tidy
 from mlv.reading.layout.block import Block, Context, Origin
 from mlv.reading.layout.body import read_body
 from mlv.reading.layout.headers import unit_in
 from mlv.reading.layout.headings import match_headings, split_unit
 from mlv.reading.layout.lab_figures import LabFigure, is_blank, is_certain, numbered, statistic
 from mlv.reading.layout.other_measures import is_handling
-from mlv.reading.layout.replicate_doubts import stray_replicates, stray_series, unlike_rows
+from mlv.reading.layout.replicate_doubts import (
+    stray_replicates,
+    stray_series,
+    unheaded_numbers,
+    unlike_rows,
+)
 from mlv.reading.layout.replicate_header import FLAG, ReplicateHeader, Series, find_header
 from mlv.reading.layout.summary_rows import find_summaries, given_names
 from mlv.reading.layout.worksheet_types import (
@@ -58,7 +63,7 @@ def read_replicates(sheet: Sheet, context: Context) -> Block | None:
         blanks += shared.filter(pl.col("analyte").is_in(list(named)))["source_row"].to_list()
         shared = shared.with_columns(pl.col("analyte").replace(named))
     in_blanks = pl.col("source_row").is_in(blanks)
-    body.remarks += stray_series(rows, header, context)
+    body.remarks += stray_series(rows, header, context) + unheaded_numbers(rows, header, context)
     if not context.source.samples:
         subheadings = body.rows.join(rows, on="source_row", how="anti")
         has_words = pl.sum_horizontal(map(is_filled, sheet.cells.columns)) == 1
@@ -93,7 +98,7 @@ def read_replicates(sheet: Sheet, context: Context) -> Block | None:
         defaults={"sample_type": pl.col("_type").fill_null("REPLICATE"), **_stated(sheet, header)},
         remarks=body.remarks,
         origin=origin,
-        shared_columns=list(positions.values()),
+        shared_columns=[i for i in positions.values() if i not in {s.spike for s in measured}],
         figures=_figures(rows, header, measured),
     )
     block.notes = [
@@ -122,6 +127,10 @@ def _replicate(
     columns = {name: pl.col(f"c{index}")}
     if (flag := _flag_column(header, index)) is not None:
         columns["qualifier"] = pl.col(f"c{flag}")
+    label = f"Replicate {label}" if label.isdigit() else label
+    if series.spike is not None:
+        columns["spike"] = pl.col(f"c{series.spike}")
+        label += f" (column {column_letters(index)})"
     origin.record(columns)
     if name == "result" and (unit := header.units.get(index)):
         columns["unit"] = pl.lit(unit)
@@ -139,7 +148,7 @@ def _replicate(
         .with_columns(
             heading=pl.lit(heading),
             _position=pl.lit(index, pl.Int64),
-            _label=pl.lit(f"Replicate {label}" if label.isdigit() else label),
+            _label=pl.lit(label),
         )
     )
 
@@ -270,6 +279,6 @@ def _figures(
                 members = tuple((number, column) for column in columns)
                 statistic_name = "mean" if is_recovery else name
                 figures.append(
-                    LabFigure(statistic_name, header.headings[index], text, number, members)
+                    LabFigure(statistic_name, header.headings[index] or name, text, number, members)
                 )
     return figures

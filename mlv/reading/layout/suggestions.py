@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.problems import PASS_OVER, FileError
-from mlv.reading.files.sheet import Sheet, squash
+from mlv.reading.files.sheet import Sheet
 from mlv.reading.layout.block import Context
-from mlv.reading.layout.column_guesses import HINTS, MOST_WORDS, Guess, Table, guess_columns
+from mlv.reading.layout.column_guesses import MOST_WORDS, Guess, could_be, guess_columns
+from mlv.reading.layout.doubts import quoted
+from mlv.reading.layout.head_guesses import by_label, by_values, label_of, recurring_labels
 from mlv.reading.layout.headers import position_headings, stacked_headings
 from mlv.reading.layout.headings import Match, match_headings
-from schemas.input_fields import NUMBER_FIELDS, REQUIRED
+from mlv.reading.layout.unknown_table import Table
+from schemas.input_fields import REQUIRED
 
 
 class UnknownLayoutError(FileError):
@@ -28,6 +32,7 @@ def unknown_layout(
 ) -> UnknownLayoutError:
     def likeness(row: tuple[int, list[str], list[Match]]) -> tuple[int, int]:
         words = sum(bool(re.search(r"[^\W\d]", cell)) for cell in row[1])
+        words -= any(cell.endswith(":") for cell in row[1])  # A label in a block's head.
         matched = max(len(match.positions) for match in row[2]) if words > 1 else 0
         return matched + words, -row[0]
 
@@ -40,6 +45,13 @@ def unknown_layout(
         ),
     )
     lacking = [need[0] for need in match.lacking(supplied)]
+    named = [text for text in headings if text]
+    if not lacking and named[: len(named) // 2] * 2 == named:
+        return UnknownLayoutError(
+            "second_table",
+            f"Row {number} has each heading twice, as two tables side by side do.",
+            "Ask the lab for one table in each file or worksheet.",
+        )
     error = UnknownLayoutError(
         "unknown_layout",
         f"The layout is not recognised: there is no column for {', '.join(lacking) or 'the data'}. "
@@ -50,10 +62,10 @@ def unknown_layout(
     error.guesses = list(_guesses(table))
     # Commas split a letter into cells too, but its cells are phrases, with no numbers under them.
     hinted = [headings[index] for index in table.by_heading().values()]
-    named = len(match.positions) + sum(len(text.split()) <= MOST_WORDS for text in hinted)
+    n_named = len(match.positions) + sum(len(text.split()) <= MOST_WORDS for text in hinted)
     has_numbers = any(is_result(cell) for column in table.columns for cell in column)
     is_table = len(match.positions) > 1 or has_numbers
-    error.resembles_data = named > 1 and is_table and sum(map(bool, headings)) > 1
+    error.resembles_data = n_named > 1 and is_table and sum(map(bool, headings)) > 1
     return error
 
 
@@ -74,25 +86,23 @@ def _guesses(table: Table) -> Iterator[Guess]:
     if full[:1] == [start] and not (table.match.positions and table.number == start):
         yield guess_columns(seen_as(start - 1, position_headings(sheet.cells.width)), header_row=0)
         return
-    heads = _heads(rows, table.number)
-    for labels in (heads, {}) if heads else ({},):
-        view = seen_as(table.number, list(table.headings), table.supplied | {*labels})
-        guess = guess_columns(view if labels else table)
-        guess.keys |= {f"heads.{name}": label for name, label in labels.items()}
+    labels = recurring_labels(rows, table.number)
+    lines = {n for n, cells in rows.items() if label_of(cells) in labels}
+    heads, comments = by_label(labels), {}
+    if not {"sample_id", "analyte"} & {*heads}:
+        body = replace(table, skipped=lines)
+        if named := by_values(rows, labels, body):
+            name, (label, *others) = named
+            heads[name] = label
+            other = "sample_id" if name == "analyte" else "analyte"
+            comments[f"heads.{name}"] = could_be([*map(quoted, others), f"heads.{other}"])
+    if heads:
+        view = seen_as(table.number, list(table.headings), table.supplied | {*heads})
+        guess = guess_columns(replace(view, skipped=lines))
+        guess.keys |= {f"heads.{name}": label for name, label in heads.items()}
+        guess.comments |= comments
         yield guess
+    yield guess_columns(table)
     if len(above) > 1:
         headings = stacked_headings(sheet, above[-4:], context.source)
         yield guess_columns(seen_as(above[-1], headings), header_rows=above[-4:])
-
-
-def _heads(rows: dict[int, list[str]], number: int) -> dict[str, str]:
-    """Finds labels such as `Sample:` that stand above the header, and again further down."""
-    labels = {n: next(filter(None, cells)).partition(":")[0].strip() for n, cells in rows.items()}
-    again = {label for n, label in labels.items() if n > number}
-    found: dict[str, str] = {}
-    for label in [label for n, label in labels.items() if n < number and label in again]:
-        known = match_headings([label], "results", {}).positions
-        hinted = [n for n in ("analyte", "sample_id") if re.search(HINTS[n], squash(label))]
-        for name in [*known, *hinted][:1]:
-            found.setdefault(name, label)
-    return {name: label for name, label in found.items() if name not in NUMBER_FIELDS}

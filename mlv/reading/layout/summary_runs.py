@@ -104,6 +104,18 @@ def _name_by_numbers(rows: Sequence[Row], series: Sequence[Row], values: Sequenc
     return len(named)
 
 
+def figures_after(columns: Sequence[Sequence[str]], n_replicates: int) -> list[str]:
+    """Names the statistics that the columns after the first `n_replicates` hold, if any do."""
+    # Each column is weighed as a row would be whose label is unlike any other, and tells nothing.
+    rows = [
+        Row(at, list(cells), "x" * (at + 1), None, False, False, True, False)
+        for at, cells in enumerate(columns)
+    ]
+    series, others = rows[:n_replicates], rows[n_replicates:]
+    n_named = _name_by_numbers(others, series, range(len(columns[0]))) if others else 0
+    return [row.statistic or "" for row in others[:n_named]]
+
+
 def _chance(rows: Sequence[Row], expected: Mapping[str, Mapping[int, float]]) -> float:
     """Roughly, how likely samples are to hit given figures, to the digits that these rows show."""
     chance = 1.0

@@ -4,6 +4,7 @@ import polars as pl
 
 from mlv.findings import gather
 from mlv.reading.reconcile.statuses import is_counted, summarised, with_values
+from mlv.reading.reconcile.two_slopes import slope_ratio
 
 CURVE = ["lab", "calibration", "analyte"]
 _FEWEST_LEVELS = 3
@@ -85,9 +86,7 @@ def review_curves(rows: pl.DataFrame) -> pl.DataFrame:
     standards = _standards(rows)
     if standards.is_empty():
         return gather([])
-    return gather(
-        [_repeated(standards), _joined(standards), _shared(standards), _pieces(standards)]
-    )
+    return gather(find(standards) for find in (_repeated, _joined, _two_slopes, _shared, _pieces))
 
 
 def _repeated(standards: pl.DataFrame) -> pl.DataFrame:
@@ -166,6 +165,46 @@ def _joined(standards: pl.DataFrame) -> pl.DataFrame:
             "calibration",
         ),
         _NAME_APART,
+    )
+
+
+def _two_slopes(standards: pl.DataFrame) -> pl.DataFrame:
+    """Finds one table's curve whose standards, at different levels, lie on two separate lines."""
+    level, factor = pl.col("concentration"), pl.col("_factor")
+    own = pl.col("response") / level
+    factors = standards.lazy().with_columns(
+        _factor=(
+            own * pl.col("is_concentration").fill_null(1) / pl.col("is_response").fill_null(1)
+        ).log()
+    )
+    curves = (
+        factors.filter(factor.is_finite())
+        .group_by(*CURVE, "peak", *_TABLE)
+        .agg(pl.col("_row").first(), level, factor)
+        .filter(
+            level.list.n_unique() >= 2 * _FEWEST_LEVELS,
+            # A repeated series of levels has a finding of its own.
+            level.list.len() - level.list.n_unique() < _FEWEST_LEVELS,
+        )
+        .select("_row", level, factor)
+        .collect()
+    )
+    ratios = {row: ratio for row, *curve in curves.iter_rows() if (ratio := slope_ratio(*curve))}
+    if not ratios:
+        return gather([])
+    mixed = standards.filter(pl.col("_row").is_in(list(ratios)))
+    return summarised(
+        mixed.with_columns(_ratio=pl.col("_row").replace_strict(ratios).round(2)),
+        ["calibration"],
+        "warning",
+        "calibration_mixed",
+        pl.format(
+            "The standards of {} fall into two sets, and the response factors of one are {} times "
+            "those of the other. They may be two calibrations, but count as one curve.",
+            "calibration",
+            "_ratio",
+        ),
+        f"{_NAME_APART} If they are one, check their concentrations and units.",
     )
 
 

@@ -47,9 +47,9 @@ def follow_parents(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _respelt(rows: pl.DataFrame) -> pl.DataFrame:
-    """Spells a parent as its sample is spelt, where only the capitals differ."""
+    """Spells a parent as its sample is spelt, where only capitals or leading zeros differ."""
     samples = rows.select("lab", parent_sample="sample_id").drop_nulls("parent_sample").unique()
-    on, folded = ["lab", "parent_sample"], _PARENT.str.to_lowercase()
+    on, folded = ["lab", "parent_sample"], _PARENT.str.to_lowercase().str.strip_chars_start("0")
     absent = rows.select(on).drop_nulls("parent_sample").unique().join(samples, on=on, how="anti")
     spellings = samples.select("lab", _folded=folded, _spelt=_PARENT).unique(
         ["lab", "_folded"], keep="none"
