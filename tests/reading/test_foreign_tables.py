@@ -24,6 +24,7 @@ def drafted(read, text):
         ("Plats,Ämne,Halt", "{site},{name},{found}"),
         ("Ämne,Halt,Utbyte", "{name},{found},{recovery:.1f}"),
         ("Ämne,Halt,Osäkerhet,Enhet", "{name},{found},{uncertainty:.3f},ug/L"),
+        ("Ämne,Halt,Tid", "{name},{found},{time}"),
         ("Composé,Conc. ajoutée,Trouvé", "{name},{added},{found}"),
     ],
 )
@@ -36,6 +37,7 @@ def test_a_draft_chooses_by_the_cells_and_says_that_it_is_unsure(read, header, r
             added=ADDED[name],
             recovery=100 * found / ADDED[name],
             uncertainty=found / 5,
+            time=round(7.3 + SITES.index(site) / 1000, 3),
         )
         for name, results in FOUND.items()
         for site, found in zip(SITES, results, strict=True)
@@ -48,6 +50,14 @@ def test_a_draft_chooses_by_the_cells_and_says_that_it_is_unsure(read, header, r
 def test_a_draft_with_no_other_choice_is_not_unsure(read):
     text = "Prov,Ämne,Halt\nP1,Diuron,1.5\nP2,Diuron,1.7\n"
     assert "Unsure" not in only(read(text), "unknown_layout")["remedy"]
+
+
+def test_a_draft_tells_rows_of_analytes_from_rows_of_samples(read):
+    rows = [",".join(map(str, [name, *found])) for name, found in FOUND.items()]
+    found = drafted(read, "\n".join(["Ämne,Mån,Tis,Ons,Tor", *rows]))
+    assert sorted(values(found, "analyte", "result")) == EXPECTED
+    found = drafted(read, "Plats,PCB 1,PCB 2,PCB 3\nNorr,1.9,46,0.2\nSyd,2.1,53,0.3\n")
+    assert values(found, "sample_id", "analyte", "result")[1] == ("Norr", "PCB 2", 46)
 
 
 def test_a_draft_for_numbered_replicates(read):

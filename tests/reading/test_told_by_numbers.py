@@ -53,6 +53,7 @@ def test_a_total_or_a_recovery_is_no_analyte(read, row):
         (["Keskiarvo", "ug/L", "", *(round(t / 2, 3) for t in TOTAL)], "the mean"),
         (["Total", "ug/L", "", *reversed(TOTAL)], "named as a total"),
         (["Navážka", "g", "", 5.01, 5.02, 4.99, 5.0, 5.03, 4.98, 5.01], "a weight"),
+        (["Flakon", "", "", *range(11, 18)], "lacks the unit"),
     ],
 )
 def test_a_row_that_may_be_no_analyte(read, row, says):
@@ -75,6 +76,37 @@ def test_a_row_that_may_be_no_analyte(read, row, says):
 def test_an_analyte_that_is_or_resembles_a_sum(read, row):
     found = read(across(*ROWS, row))
     assert (results(found), problems(found)) == (A + B + row[3:], [])
+
+
+def test_a_second_block_of_the_same_results_as_recoveries(read):
+    found = read(across(*ROWS, ["o-Xylene", "%", 2, *(round(50 * a, 1) for a in A)]))
+    assert (results(found), problems(found)) == (A + B, [])
+
+
+def test_a_row_of_blanks_need_not_repeat_the_unit(read):
+    found = read(across(*ROWS, ["Toluene (blank)", "", "", *(round(a / 50, 3) for a in A)]))
+    assert "row_may_be_summary" not in problems(found)
+    assert values(found, "sample_type")[14:] == ["MDL_BLANK"] * 7
+
+
+def test_field_samples_have_calculated_analytes(read):
+    rows = zip(REPS, A, B, TOTAL, strict=True)
+    table = text(["Sample ID", "Carbonate", "Bicarbonate", "Alkalinity"], *rows)
+    assert problems(read(table, source('constants.sample_type = "FIELD"'))) == []
+
+
+def test_a_last_numbered_column_that_is_the_mean(read):
+    found = read(across([*ROWS[0], 2.02], [*ROWS[1], 5.0171], headings=range(1, 9)))
+    assert (results(found), problems(found)) == (A + B, [])
+
+
+@pytest.mark.parametrize(("second", "warnings"), [(A[3:6], []), (B[:3], ["series_differ"])])
+def test_two_series_under_titles(read, second, warnings):
+    titles = ["", "", "Mon", "", "", "Tue", "", ""]
+    rows = [["Analyte", "Units", *REPS[:3] * 2], ["Zinc", "ug/L", *A[:3], *second]]
+    found = read(text(titles, *rows), SPIKED)
+    assert (results(found), problems(found)) == (A[:3] + second, warnings)
+    assert values(found, "sample_id")[2:4] == ["Mon Rep 3", "Tue Rep 1"]
 
 
 def test_a_column_of_sums(read):

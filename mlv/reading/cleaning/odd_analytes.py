@@ -38,10 +38,6 @@ class _Series:
     def has_concentrations(self) -> bool:
         return unit_in(self.unit) not in (None, "%")
 
-    @property
-    def total(self) -> float:
-        return sum(written_number(cell) or 0 for cell in self.cells.values())
-
 
 def check_odd_analytes(draft: Draft) -> None:
     """Leaves out a row that is plainly a total or a recovery, and warns of what may be one."""
@@ -49,27 +45,24 @@ def check_odd_analytes(draft: Draft) -> None:
     is_wide = draft.block.format == "one column per analyte" and source.analyte_columns is None
     if not (is_across or is_wide) or not {"analyte", "result"} <= {*draft.written.columns}:
         return
+    if draft.distinct("sample_type") == ["FIELD"]:
+        return  # No statistic uses them, and many of their analytes are calculated from others.
     by, along = ("source_row", "_position") if is_across else ("_position", "source_row")
     series = _series(draft, by, along)
-    settled = {squash(name) for name in source.values.get("analyte", {})}
-    doubted = [
-        at
-        for at, one in enumerate(series)
-        if one.name
-        and squash(one.name) not in settled
-        and not draft.context.catalogue.resolve(one.name)
-    ]
-    if not doubted or len({one.name for one in series}) < 2:
+    if len(series) < 2:
         return
+    settled = {squash(name) for name in source.values.get("analyte", {})}
     places = sorted({place for one in series for place in one.cells})
     relations = derived_series([[one.cells.get(place, "") for place in places] for one in series])
-    for at in doubted:
-        one, relation = series[at], relations.get(at)
-        rows = pl.lit(draft.written[by] == one.place)
-        if is_across and relation and _is_certain(one, series[at - 1], relation):
-            reason = f"The lab's own figure: {_HOLDS[relation]}"
-            draft.set_aside(rows, "ignored", reason)
-        elif doubt := _doubt(one, series, relation) or (is_across and _unlike_unit(one, series)):
+    for at, one in enumerate(series):
+        relation, rows = relations.get(at), pl.lit(draft.written[by] == one.place)
+        if squash(one.name) in settled:
+            continue
+        if is_across and (figure := _certain_figure(one, series[:at], relation)):
+            draft.set_aside(rows, "ignored", f"The lab's own {figure}, which is not a result")
+            continue
+        doubt = _doubt(one, series, relation) or (is_across and _unlike_unit(one, series))
+        if doubt and not draft.context.catalogue.resolve(one.name):
             name = quoted(one.name)
             draft.remark(
                 rows,
@@ -94,10 +87,28 @@ def _series(draft: Draft, by: str, along: str) -> list[_Series]:
     return [found[place] for place in sorted(found)][:_MOST_SERIES]
 
 
-def _is_certain(one: _Series, before: _Series, relation: Relation) -> bool:
-    if relation == "recovery" and before.spike and not one.spike:
-        return math.isclose(one.total, 100 * before.total / before.spike, rel_tol=0.01)
-    return relation == "sum" and _is_called_total(one)
+def _certain_figure(
+    one: _Series, above: Sequence[_Series], relation: Relation | None
+) -> str | None:
+    if relation == "sum" and (_is_called_total(one) or not one.name):
+        return "total"
+    sources = [*above[-1:], *(other for other in above if other.name == one.name)]
+    return "recovery" if any(_is_recovery(one, other) for other in sources) else None
+
+
+def _is_recovery(one: _Series, other: _Series) -> bool:
+    """Tells whether a row gives another's results as percentages of their spike."""
+    if not other.spike or (one.has_concentrations and one.spike):
+        return False
+    pairs = [
+        (stated, 100 * result / other.spike)
+        for place, cell in one.cells.items()
+        if (stated := written_number(cell))
+        and (result := written_number(other.cells.get(place, "")))
+    ]
+    is_copy = other.spike == 100 and one.unit != "%"
+    agree = all(math.isclose(*pair, rel_tol=0.006) for pair in pairs)
+    return len(set(pairs)) > 2 and agree and not is_copy
 
 
 def _is_called_total(one: _Series) -> bool:
@@ -116,6 +127,11 @@ def _unlike_unit(one: _Series, series: Sequence[_Series]) -> str | None:
     """Judges a row by its unit, as `review_analytes` judges a column by its heading."""
     if _WEIGHT_OR_VOLUME.fullmatch(one.unit) and any(s.has_concentrations for s in series):
         return f"its unit, {one.unit}, is that of a weight or a volume"
+    are_usual = 2 * sum(s.has_concentrations for s in series) >= len(series)
+    is_stated = any(s.unit or s.spike for s in series if s.name == one.name)
+    # A unit may stand in the name, and pH has none.
+    if are_usual and not (is_stated or re.search(r"[(\[/]|^pH\b", one.name)):
+        return "it has no spike, and lacks the unit that the others have"
     return None
 
 

@@ -11,9 +11,9 @@ from mlv.reading.files.sheet import TOP_ROWS, squash
 from mlv.reading.layout import column_likeness as likeness
 from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.headings import split_unit
-from mlv.reading.layout.lab_figures import numbered, statistic
+from mlv.reading.layout.lab_figures import statistic
+from mlv.reading.layout.numbered_headings import numbered_runs
 from mlv.reading.layout.other_measures import doubtful_analytes, other_measures
-from mlv.reading.layout.replicate_header import numbered_runs
 from mlv.reading.layout.unknown_table import LIMIT, Table
 
 MOST_WORDS = 5
@@ -62,9 +62,8 @@ def _complete(table: Table, chosen: dict[str, int], guess: Guess) -> None:
     are_samples = all(len(set(table.columns[i])) == len(table.columns[i]) for i in words[:1])
     is_wide = has_names and are_samples and (len(numbers) > 1 or not words)
     lacks_both = {"analyte", "result"} <= {*lacking}
-    run = max(numbered_runs(table.headings), key=len, default=[])
-    is_across = len(run) > 2 and {*run} <= {*numbers} and "sample_id" not in {*table.given, *chosen}
-    if has_names and is_across and "result" in lacking and (words or "analyte" not in lacking):
+    run = _replicate_run(table, numbers, chosen) if has_names and "result" in lacking else []
+    if run and (words or "analyte" not in lacking):
         _guess_replicates(table, run, numbers, words, chosen, guess)
     elif lacks_both and numbers and is_wide and not _has_one_result(table, numbers, chosen):
         sample = table.sheet.below(table.number).head(TOP_ROWS)
@@ -99,6 +98,22 @@ def _has_one_result(table: Table, numbers: Sequence[int], chosen: dict[str, int]
     return "sample_id" not in {*table.given, *chosen} and (n_plain == 1 < len(numbers) or has_units)
 
 
+def _replicate_run(table: Table, numbers: Sequence[int], chosen: dict[str, int]) -> Sequence[int]:
+    """Finds columns that hold replicates: their numbers lie closer along a row than down a column.
+
+    Under numbered headings a little closer is enough.
+    """
+    if "sample_id" in {*table.given, *chosen}:
+        return []
+    run = max(numbered_runs(table.headings), key=len, default=[])
+    if len(run) > 2 and {*run} <= {*numbers}:
+        return run if likeness.row_tightness([table.aligned[i] for i in run]) >= 1 else []
+    are_named = any(table.context.catalogue.resolve(table.headings[i]) for i in numbers)
+    if len(numbers) < 3 or are_named or "analyte" in {*table.given, *chosen}:
+        return []
+    return numbers if likeness.row_tightness([table.aligned[i] for i in numbers]) > 4 else []
+
+
 def _guess_replicates(
     table: Table,
     run: Sequence[int],
@@ -107,7 +122,7 @@ def _guess_replicates(
     chosen: dict[str, int],
     guess: Guess,
 ) -> None:
-    """Takes numbered headings for replicates, and a number near them in front for their spike."""
+    """Takes these columns for replicates, and a number near them in front for their spike."""
     guess.keys["replicate_columns"] = [table.name(index) for index in run]
     guess.comments["replicate_columns"] = f"{UNSURE} If these are analytes, use analyte_columns"
     if "analyte" not in {*table.given, *chosen}:
@@ -198,7 +213,7 @@ def _likeness_to_results(
     return (
         not likeness.is_serial(cells),
         likeness.has_non_detects(cells),
-        not likeness.is_fixed(cells, analytes),
+        not (likeness.is_fixed(cells, analytes) or likeness.is_steady(cells, analytes)),
         not any(likeness.is_about(cells, table.aligned[other], analytes) for other in plain),
         "/" in (split_unit(table.headings[index])[1] or ""),
         not re.search("[%±]", table.headings[index]),
@@ -236,7 +251,7 @@ def _name_rivals(table: Table, chosen: dict[str, int], guess: Guess) -> None:
             if table.columns[index]
             and table.is_numeric(index) == is_numeric
             and not _counts_rows(table.columns[index])
-            and (index != chosen.get("sample_id") or not numbered(table.columns[index][0]))
+            and (index != chosen.get("sample_id") or not likeness.are_in_turn(table.columns[index]))
         ]
         if rivals:
             guess.comments[f"columns.{name}"] = could_be(rivals)

@@ -6,13 +6,15 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from mlv.reading.cells.numbers import is_result, written_number
+from mlv.reading.layout.lab_figures import numbered
 
 Cells = Sequence[str]
 _USUAL_RECOVERY = (60, 130)
+_LEAST_SCATTER = 0.003
 
 
 def _groups(names: Cells, cells: Cells) -> list[list[str]]:
-    groups = defaultdict(list)
+    groups: dict[str, list[str]] = defaultdict(list)
     for name, cell in zip(names, cells, strict=True):
         groups[name] += [cell] if cell else []
     return [group for group in groups.values() if len(group) > 1]
@@ -32,6 +34,25 @@ def scatter(results: Cells, names: Cells) -> float:
     )
     spreads = [statistics.stdev(group) for group in groups if len(group) > 1]
     return statistics.fmean(spreads) if spreads else math.inf
+
+
+def is_steady(cells: Cells, analytes: Cells) -> bool:
+    """Tells whether each analyte's numbers hardly vary, as its retention times hardly do."""
+    return scatter(cells, analytes) < _LEAST_SCATTER
+
+
+def row_tightness(columns: Sequence[Cells]) -> float:
+    """Gives how many times closer a table's numbers lie along its rows than down its columns."""
+    places = [(str(r), str(c), cell) for c, own in enumerate(columns) for r, cell in enumerate(own)]
+    by_row, by_column, cells = zip(*places, strict=True)
+    along, down = scatter(cells, by_row), scatter(cells, by_column)
+    return down / along if 0 < along < math.inf and down < math.inf else 1
+
+
+def are_in_turn(names: Cells) -> bool:
+    """Tells whether names are numbered without a gap, as S1 to S7 are and PCB 28 and 52 are not."""
+    places = {parts[1] for name in names if (parts := numbered(name))}
+    return bool(places) and max(places) - min(places) < len(places)
 
 
 def is_balanced(names: Cells) -> bool:

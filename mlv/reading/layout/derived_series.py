@@ -13,8 +13,10 @@ Relation = Literal["sum", "mean", "recovery"]
 _Floats = NDArray[np.float64]
 
 _FEWEST_CELLS = 3
-_BY_CHANCE = 1e-3
+_BY_CHANCE = 1e-4
 _USUAL_RECOVERY = (40, 160)
+# Two analytes with one spike differ by less than this.
+_ALIKE = 0.25
 # A workbook keeps the last bits of a number, which no arithmetic reproduces.
 _LAST_BITS = 1e-9
 
@@ -64,4 +66,5 @@ def _calculations(
     low, high = _USUAL_RECOVERY
     if at and low < np.median(own) < high and before.sum() > 0:
         factor = own.sum() / before.sum()
-        yield "recovery", factor * before[None], np.array([factor * digits[at - 1] + digits[at]])
+        if abs(factor - 1) > _ALIKE:
+            yield "recovery", factor * before[None], np.array([0.75 * factor * digits[at - 1]])

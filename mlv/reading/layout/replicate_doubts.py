@@ -3,7 +3,7 @@
 import re
 import statistics
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import polars as pl
@@ -15,14 +15,15 @@ from mlv.reading.layout.column_contents import dismissed
 from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.headings import split_unit
 from mlv.reading.layout.lab_figures import numbered
-from mlv.reading.layout.replicate_header import FLAG, ReplicateHeader, numbered_runs
+from mlv.reading.layout.numbered_headings import numbered_runs
+from mlv.reading.layout.replicate_header import FLAG, ReplicateHeader, Series
 
 _NOT_RESULTS = "pct|rec|date|time|area"
 _APART = (
     *("lab", "analyte", "sample_id", "sample_type", "matrix", "material", "spike_level"),
     *("batch", "unit"),
 )
-_FAR = 3
+_FAR, _APART_BY = 3, 1.5
 
 
 def stray_replicates(
@@ -116,6 +117,35 @@ def stray_series(
     ]
 
 
+def unlike_series(
+    rows: pl.DataFrame, header: ReplicateHeader, pooled: Sequence[Series]
+) -> list[tuple[str, str, str]]:
+    """Finds two series of columns that are pooled, but whose results lie apart on most rows."""
+    for one, other in pairwise(pooled):
+        middles = [
+            sorted(_middle(row, series.columns) for series in (one, other))
+            for row in rows.head(TOP_ROWS).iter_rows(named=True)
+        ]
+        are_apart = [high > _APART_BY * low for low, high in middles if low]
+        if 2 * sum(are_apart) > len(are_apart):
+            first, second = (column_letters(series.columns[0]) for series in (one, other))
+            return [
+                (
+                    "series_differ",
+                    f"The replicates from column {first} on and those from column {second} on lie "
+                    "far apart, but all count as replicates of one material.",
+                    "If they are blanks, or another level or material, give them a `sample_type`, "
+                    "`spike_level` or `material` with a rule under `samples` in [[source]].",
+                )
+            ]
+    return []
+
+
+def _middle(row: Mapping[str, str | None], columns: Sequence[int]) -> float:
+    numbers = [written_number(tidy(row[f"c{index}"])) for index in columns]
+    return statistics.median([abs(number) for number in numbers if number is not None] or [0])
+
+
 def unlike_rows(
     rows: pl.DataFrame, header: ReplicateHeader, subheadings: Sequence[int], blanks: Sequence[int]
 ) -> list[tuple[str, str, str]]:
@@ -124,8 +154,7 @@ def unlike_rows(
     keys = [positions[name] for name in _APART if name in positions]
     pooled: dict[object, list[tuple[int, float, str]]] = defaultdict(list)
     for row in rows.head(50 * TOP_ROWS).iter_rows(named=True):
-        numbers = [written_number(tidy(row[f"c{index}"])) for index in header.columns]
-        middle = statistics.median([abs(number) for number in numbers if number is not None] or [0])
+        middle = _middle(row, header.columns)
         spike = tidy(row[f"c{positions['spike']}"]) if "spike" in positions else ""
         key = (row["source_row"] in blanks, *(tidy(row[f"c{index}"]) for index in keys))
         pooled[key].append((row["source_row"], middle, spike))

@@ -11,13 +11,12 @@ from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
 from mlv.reading.layout.headers import names_column, unit_in
 from mlv.reading.layout.headings import Match, locate, match_headings, split_unit
 from mlv.reading.layout.lab_figures import (
-    AS_RECOVERY,
     is_blank,
     is_certain,
     last_digit,
-    numbered,
     statistic,
 )
+from mlv.reading.layout.numbered_headings import numbered_runs, stem_of
 from mlv.reading.layout.summary_runs import figures_after
 from mlv.stats.distributions import t_quantile
 from schemas.settings.reading import Source
@@ -40,11 +39,13 @@ _ROWS_WEIGHED, _MOST_NUMBERED = 5, 5
 class Series:
     """Adjacent columns of replicates. `name` holds the words that head them, such as `blank`.
 
-    `spike` is the position of its own spike, where each series has one.
+    `title` stands above its first column. `spike` is the position of its own spike, where each
+    series has one.
     """
 
     columns: list[int]
     name: str
+    title: str = ""
     spike: int | None = None
 
 
@@ -97,52 +98,20 @@ def _named_runs(cells: Sequence[str], source: Source) -> list[list[int]]:
     named |= {i for i, c in enumerate(cells) if c and any(names_column(p, c) for p in patterns)}
     runs: dict[str, list[int]] = {}
     for index in sorted(named):
-        runs.setdefault(_stem(cells[index]), []).append(index)
+        runs.setdefault(stem_of(cells[index]), []).append(index)
     return list(runs.values()) if min(map(len, runs.values()), default=2) > 1 else [sorted(named)]
-
-
-def _stem(heading: str) -> str:
-    return _place(heading)[0]
-
-
-def _place(heading: str) -> tuple[str, int]:
-    """Gives a heading's series and its number there. `Rep 2 %R` is the second of `reppctr`."""
-    if match := AS_RECOVERY.fullmatch(heading):
-        stem, place = numbered(match[1]) or ("", 0)
-        return f"{stem}pctr", place
-    return numbered(split_unit(heading)[0]) or ("", 0)
 
 
 def _replicate_runs(cells: Sequence[str]) -> list[list[int]]:
     """Finds the series that are named as replicates, and the spikes beside a series of blanks."""
     runs = numbered_runs(cells)
-    named = [run for run in runs if _REPLICATE.fullmatch(_stem(cells[run[0]]).removesuffix("pctr"))]
+    named = [
+        run for run in runs if _REPLICATE.fullmatch(stem_of(cells[run[0]]).removesuffix("pctr"))
+    ]
     if named and all(is_blank(cells[run[0]]) for run in named):
         others = [r for r in runs if r not in named and len(r) == len(named[0])]
         return sorted([*named, *others[:1]])
     return named
-
-
-def numbered_runs(cells: Sequence[str]) -> list[list[int]]:
-    """Finds headings that are numbered from 1, such as Rep 1 to Rep 7. One number may be missing.
-
-    They may stand in any order, unless they are bare numbers, which a row of data holds too.
-    """
-    series: dict[str, list[dict[int, int]]] = {}
-    for index, cell in enumerate(cells):
-        stem, place = _place(cell)
-        own = series.setdefault(stem, [{}])
-        if place == 1 and 1 in own[-1]:
-            own.append({})
-        if place and (stem.isalpha() or len(own[-1]) < place <= len(own[-1]) + 1 + (1 in own[-1])):
-            own[-1].setdefault(place, index)
-    runs = (
-        sorted(places[place] for n, place in enumerate(sorted(places), 1) if place <= n + 1)
-        for own in series.values()
-        for places in own
-        if 1 in places
-    )
-    return sorted(run for run in runs if len(run) > 1)
 
 
 def _is_heading(run: Sequence[int], cells: Sequence[str], above: Sequence[str]) -> bool:
@@ -213,7 +182,7 @@ def _band(sheet: Sheet, number: int, runs: list[list[int]]) -> ReplicateHeader:
                 header.first = number - 1 if row is above else header.first
     for run in runs:
         title = above[run[0]]
-        header.series.append(Series(run, f"{squash(title)} {_stem(own[run[0]])}"))
+        header.series.append(Series(run, f"{squash(title)} {stem_of(own[run[0]])}", title))
         shared = unit_in(title) or split_unit(title)[1]
         for index in run:
             if unit := split_unit(own[index])[1] or header.units.get(index) or shared:
@@ -304,7 +273,7 @@ def _notice_recoveries(header: ReplicateHeader, sample: Sequence[Sequence[str]])
 
 def _is_calibration(header: ReplicateHeader, columns: Sequence[int]) -> bool:
     """Tells whether averaged columns are a calibration's levels, or labs, and so no replicates."""
-    stems = {_stem(header.headings[index]) for index in columns}
+    stems = {stem_of(header.headings[index]) for index in columns}
     return any(re.search(r"^(l|cs|std|r?rf)$|level|cal|standard|^lab", stem) for stem in stems)
 
 
@@ -348,7 +317,7 @@ def _settle_columns(
     if "analyte" not in {*positions, *source.constants, *source.columns}:
         named = [i for i in free if squash(header.headings[i]) in _ANALYTE_WORDS]
         words = [i for i in free if i < header.columns[0] and not holds_numbers(i)]
-        is_sure = any(_stem(header.headings[i]) for i in header.columns) or any(
+        is_sure = any(stem_of(header.headings[i]) for i in header.columns) or any(
             map(is_certain, header.headings)
         )
         if found := named or (words if len(words) == 1 and is_sure else []):

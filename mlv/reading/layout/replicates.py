@@ -20,6 +20,7 @@ from mlv.reading.layout.replicate_doubts import (
     stray_series,
     unheaded_numbers,
     unlike_rows,
+    unlike_series,
 )
 from mlv.reading.layout.replicate_header import FLAG, ReplicateHeader, Series, find_header
 from mlv.reading.layout.summary_rows import find_summaries, given_names
@@ -69,6 +70,8 @@ def read_replicates(sheet: Sheet, context: Context) -> Block | None:
         has_words = pl.sum_horizontal(map(is_filled, sheet.cells.columns)) == 1
         numbers = subheadings.filter(has_words)["source_row"].to_list()
         body.remarks += unlike_rows(rows, header, numbers, blanks)
+        pooled = [s for s in measured if s.spike is None and not _holds_blanks(s)]
+        body.remarks += unlike_series(rows, header, pooled)
     pieces = [
         _replicate(shared, header, series, index, origin).with_columns(
             **{name: pl.lit(cells[index] or None, pl.String) for name, cells in attributes.items()},
@@ -130,7 +133,14 @@ def _replicate(
     label = f"Replicate {label}" if label.isdigit() else label
     if series.spike is not None:
         columns["spike"] = pl.col(f"c{series.spike}")
-        label += f" (column {column_letters(index)})"
+    # Each of several series may have a Rep 1. Blanks are told apart by their type.
+    peers = [s for s in header.series if _holds_blanks(s) == _holds_blanks(series)]
+    peers = [s for s in peers if bool(_RECOVERIES.search(s.name)) == (name == "recovery_pct")]
+    if sum(header.headings[i] == heading for s in peers for i in s.columns) > 1:
+        is_titled = series.title and sum(s.title == series.title for s in peers) == 1
+        label = (
+            f"{series.title} {label}" if is_titled else f"{label} (column {column_letters(index)})"
+        )
     origin.record(columns)
     if name == "result" and (unit := header.units.get(index)):
         columns["unit"] = pl.lit(unit)

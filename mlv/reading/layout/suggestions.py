@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.problems import PASS_OVER, FileError
-from mlv.reading.files.sheet import Sheet
+from mlv.reading.files.sheet import Sheet, tidy
 from mlv.reading.layout.block import Context
 from mlv.reading.layout.column_guesses import MOST_WORDS, Guess, could_be, guess_columns
 from mlv.reading.layout.doubts import quoted
@@ -15,6 +15,9 @@ from mlv.reading.layout.headers import position_headings, stacked_headings
 from mlv.reading.layout.headings import Match, match_headings
 from mlv.reading.layout.unknown_table import Table
 from schemas.input_fields import REQUIRED
+
+# A second head is looked for in this many rows.
+_HEAD_ROWS = 1000
 
 
 class UnknownLayoutError(FileError):
@@ -86,6 +89,8 @@ def _guesses(table: Table) -> Iterator[Guess]:
     if full[:1] == [start] and not (table.match.positions and table.number == start):
         yield guess_columns(seen_as(start - 1, position_headings(sheet.cells.width)), header_row=0)
         return
+    rows = {row[-2]: list(map(tidy, row[:-2])) for row in sheet.below(0).head(_HEAD_ROWS).rows()}
+    rows = {n: cells for n, cells in rows.items() if any(cells)}
     labels = recurring_labels(rows, table.number)
     lines = {n for n, cells in rows.items() if label_of(cells) in labels}
     heads, comments = by_label(labels), {}

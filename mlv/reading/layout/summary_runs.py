@@ -112,8 +112,12 @@ def figures_after(columns: Sequence[Sequence[str]], n_replicates: int) -> list[s
         for at, cells in enumerate(columns)
     ]
     series, others = rows[:n_replicates], rows[n_replicates:]
-    n_named = _name_by_numbers(others, series, range(len(columns[0]))) if others else 0
-    return [row.statistic or "" for row in others[:n_named]]
+    values = range(len(columns[0]))
+    if others and (n_named := _name_by_numbers(others, series, values)):
+        return [row.statistic or "" for row in others[:n_named]]
+    expected = figures_of(series, values) if len(others) == 1 else {"mean": {}}
+    is_mean = any(holds(row, expected["mean"]) for row in others)
+    return ["mean"] if is_mean and _chance(others, expected) < _BY_CHANCE else []
 
 
 def _chance(rows: Sequence[Row], expected: Mapping[str, Mapping[int, float]]) -> float:

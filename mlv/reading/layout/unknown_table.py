@@ -10,6 +10,7 @@ from mlv.reading.cells.flags import is_non_detect_flag
 from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
 from mlv.reading.layout.block import Context
+from mlv.reading.layout.column_likeness import are_in_turn
 from mlv.reading.layout.headers import position_headings, unit_in
 from mlv.reading.layout.headings import Match
 from mlv.reading.layout.lab_figures import numbered
@@ -107,7 +108,10 @@ class Table:
             "sample_id": lambda cell: bool(numbered(cell)) and not is_result(cell),
         }
         for name, test in tests.items():
-            for index in self.free(chosen) if name not in {*self.given, *chosen} else ():
+            free = self.free(chosen) if name not in {*self.given, *chosen} else []
+            if name == "sample_id":
+                free.sort(key=lambda index: not are_in_turn(self.columns[index]))
+            for index in free:
                 cells = self.columns[index]
                 is_flag = name != "qualifier" or any(map(is_non_detect_flag, cells))
                 if cells and is_flag and all(map(test, cells)):
