@@ -60,9 +60,10 @@ def test_a_draft_tells_rows_of_analytes_from_rows_of_samples(read):
     assert values(found, "sample_id", "analyte", "result")[1] == ("Norr", "PCB 2", 46)
 
 
-def test_a_draft_for_numbered_replicates(read):
+@pytest.mark.parametrize("headings", ["Prov 1,Prov 2,Prov 3,Prov 4", "1,2,3,4"])
+def test_a_draft_for_numbered_replicates(read, headings):
     rows = [",".join(map(str, [name, ADDED[name], *found])) for name, found in FOUND.items()]
-    found = drafted(read, "\n".join(["Ämne,Tillsats,Prov 1,Prov 2,Prov 3,Prov 4", *rows]))
+    found = drafted(read, "\n".join([f"Ämne,Tillsats,{headings}", *rows]))
     assert sorted(values(found, "analyte", "result")) == EXPECTED
     assert values(found, "spike") == [2] * 4 + [50] * 4
 

@@ -131,6 +131,15 @@ def test_figures_beside_the_replicates_under_any_heading(read, headings):
     assert "4 of the lab's 4 figures agree" in found.source_files["note"].item()
 
 
+def test_one_wrong_figure_does_not_make_replicates_of_the_others(read):
+    rows = [
+        *([*row, *figures(row[3:])] for row in ROWS),
+        ["Styrene", "ug/L", 2, *A[::-1], 2.02, 0.3],
+    ]
+    found = read(across(*rows, headings=range(1, 10)))
+    assert (results(found), problems(found)) == (A + B + A[::-1], ["lab_figure_differs"])
+
+
 def test_an_eighth_and_a_ninth_replicate(read):
     found = read(across([*ROWS[0], 2.02, 1.99], [*ROWS[1], 5.02, 4.9], headings=range(1, 10)))
     assert (results(found), problems(found)) == ([*A, 2.02, 1.99, *B, 5.02, 4.9], [])

@@ -15,7 +15,7 @@ from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.headers import unit_in
 from mlv.reading.layout.replicates import NAME as ACROSS
 
-_MOST_SERIES, _MOST_CELLS = 300, 12
+_MOST_SERIES, _MOST_CELLS = 300, 8
 _HOLDS = {
     "sum": "its numbers are the sum of those next to it",
     "mean": "its numbers are the mean of the others",
@@ -55,7 +55,7 @@ def check_odd_analytes(draft: Draft) -> None:
     places = sorted({place for one in series for place in one.cells})
     relations = derived_series([[one.cells.get(place, "") for place in places] for one in series])
     for at, one in enumerate(series):
-        relation, rows = relations.get(at), pl.lit(draft.written[by] == one.place)
+        relation, rows = relations.get(at), pl.col(by) == one.place
         if squash(one.name) in settled:
             continue
         if is_across and (figure := _certain_figure(one, series[:at], relation)):
@@ -83,7 +83,9 @@ def _series(draft: Draft, by: str, along: str) -> list[_Series]:
     found: dict[int, _Series] = {}
     for place, at, *texts in written.select(by, along, "analyte", "unit", "spike", "result").rows():
         name, unit, spike, cell = map(tidy, texts)
-        found.setdefault(place, _Series(place, name, unit, written_number(spike))).cells[at] = cell
+        if place not in found:
+            found[place] = _Series(place, name, unit, written_number(spike))
+        found[place].cells[at] = cell
     return [found[place] for place in sorted(found)][:_MOST_SERIES]
 
 

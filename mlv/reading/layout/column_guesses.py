@@ -101,13 +101,14 @@ def _has_one_result(table: Table, numbers: Sequence[int], chosen: dict[str, int]
 def _replicate_run(table: Table, numbers: Sequence[int], chosen: dict[str, int]) -> Sequence[int]:
     """Finds columns that hold replicates: their numbers lie closer along a row than down a column.
 
-    Under numbered headings a little closer is enough.
+    Under numbered headings a little closer is enough, and no analyte is called `1`.
     """
     if "sample_id" in {*table.given, *chosen}:
         return []
     run = max(numbered_runs(table.headings), key=len, default=[])
     if len(run) > 2 and {*run} <= {*numbers}:
-        return run if likeness.row_tightness([table.aligned[i] for i in run]) >= 1 else []
+        is_tight = likeness.row_tightness([table.aligned[i] for i in run]) >= 1
+        return run if is_tight or table.headings[run[0]].isdecimal() else []
     are_named = any(table.context.catalogue.resolve(table.headings[i]) for i in numbers)
     if len(numbers) < 3 or are_named or "analyte" in {*table.given, *chosen}:
         return []

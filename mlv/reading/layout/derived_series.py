@@ -1,6 +1,8 @@
 """Tells by their numbers which of several rows, or columns, were calculated from the others."""
 
+import statistics
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -29,7 +31,7 @@ def derived_series(series: Sequence[Sequence[str]]) -> dict[int, Relation]:
     chance would allow.
     """
     numbers = np.array([[written_number(cell) or 0.0 for cell in cells] for cells in series])
-    digits = np.array([_digit(cells) for cells in series])
+    digits = np.array([_digit(cells, own) for cells, own in zip(series, numbers, strict=True)])
     found: dict[int, Relation] = {}
     for at, own in enumerate(numbers):
         given = own != 0
@@ -47,9 +49,9 @@ def derived_series(series: Sequence[Sequence[str]]) -> dict[int, Relation]:
     return found
 
 
-def _digit(cells: Sequence[str]) -> float:
+def _digit(cells: Sequence[str], numbers: _Floats) -> float:
     """Gives the finest place that a series shows, as a workbook drops the zeros of 2.00."""
-    return min((last_digit(cell) for cell in cells if written_number(cell)), default=0)
+    return min((last_digit(cell) for cell in compress(cells, numbers)), default=0)
 
 
 def _calculations(
@@ -64,7 +66,7 @@ def _calculations(
                 yield "mean", sums[-1:] / len(side), slack[-1:] / len(side)
     own, before = numbers[at], numbers[at - 1]
     low, high = _USUAL_RECOVERY
-    if at and low < np.median(own) < high and before.sum() > 0:
+    if at and low < statistics.median(own) < high and before.sum() > 0:
         factor = own.sum() / before.sum()
         if abs(factor - 1) > _ALIKE:
             yield "recovery", factor * before[None], np.array([0.75 * factor * digits[at - 1]])

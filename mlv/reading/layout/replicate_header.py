@@ -4,7 +4,7 @@ import re
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby, islice, product
+from itertools import groupby, islice, pairwise, product
 
 from mlv.reading.cells.numbers import is_result, plain_number, written_number
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
@@ -237,10 +237,12 @@ def _notice_figures(header: ReplicateHeader, sample: Sequence[Sequence[str]]) ->
         after = [i for i in range(own[-1] + 1, len(header.headings)) if i not in known | others]
         columns = [*own, *(i for i in after if any(is_result(row[i]) for row in sample))]
         rows = [row for row in sample if all(written_number(row[i]) for i in columns[: len(own)])]
-        cells = [[row[index] for row in rows[:_ROWS_WEIGHED]] for index in columns]
+        # A total, or a slip of the lab's, must not hide what two other rows show.
+        first = rows[:_ROWS_WEIGHED]
+        parts = [first, *pairwise(first)] if first else []
         # A header that numbers every column also numbers the mean and the SD.
-        for count in range(len(own), max(len(own) - _MOST_NUMBERED, 2), -1) if rows else ():
-            if names := figures_after(cells, count):
+        for count, part in product(range(len(own), max(len(own) - _MOST_NUMBERED, 2), -1), parts):
+            if names := figures_after([[row[i] for row in part] for i in columns], count):
                 header.figures |= dict(zip(columns[count:], names, strict=False))
                 series.columns = [index for index in own if index not in header.figures]
                 break

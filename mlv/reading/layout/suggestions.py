@@ -13,6 +13,7 @@ from mlv.reading.layout.doubts import quoted
 from mlv.reading.layout.head_guesses import by_label, by_values, label_of, recurring_labels
 from mlv.reading.layout.headers import position_headings, stacked_headings
 from mlv.reading.layout.headings import Match, match_headings
+from mlv.reading.layout.numbered_headings import numbered_runs
 from mlv.reading.layout.unknown_table import Table
 from schemas.input_fields import REQUIRED
 
@@ -86,7 +87,12 @@ def _guesses(table: Table) -> Iterator[Guess]:
     above: list[int] = []
     while sum(map(bool, rows.get(start - len(above) - 1, []))) > 1:
         above.insert(0, start - len(above) - 1)
-    if full[:1] == [start] and not (table.match.positions and table.number == start):
+    # The only numbers in a header are those of its replicates.
+    counted = max(numbered_runs(table.headings), key=len, default=[])
+    is_numbered = len(counted) > 2 and len(counted) == sum(map(is_result, table.headings))
+    if full[:1] == [start] and not (
+        (table.match.positions or is_numbered) and table.number == start
+    ):
         yield guess_columns(seen_as(start - 1, position_headings(sheet.cells.width)), header_row=0)
         return
     rows = {row[-2]: list(map(tidy, row[:-2])) for row in sheet.below(0).head(_HEAD_ROWS).rows()}
