@@ -40,7 +40,7 @@ def derived_series(series: Sequence[Sequence[str]]) -> dict[int, Relation]:
         finest = max(digits[at] / 2, _LAST_BITS * np.abs(own).max())
         if (np.abs(numbers - own).max(axis=1) <= finest).sum() > 1:
             continue  # Any sum with non-detects, and any mean of equals, gives a copy.
-        for relation, expected, slack in _calculations(numbers, digits, at):
+        for expected, slack, relation in _calculations(numbers, digits, at):
             gaps = np.abs(expected - own)[:, given]
             chance = np.minimum(np.maximum(gaps, finest) / (2 * spread), 1).prod(axis=1)
             agrees = gaps.max(axis=1) <= 1.01 * (finest + slack)
@@ -56,17 +56,17 @@ def _digit(cells: Sequence[str], numbers: _Floats) -> float:
 
 def _calculations(
     numbers: _Floats, digits: _Floats, at: int
-) -> Iterator[tuple[Relation, _Floats, _Floats]]:
+) -> Iterator[tuple[_Floats, _Floats, Relation]]:
     """Gives what a series might be, a row for each way, and how far rounding could move that."""
     for side in (np.arange(at)[::-1], np.arange(at + 1, len(numbers))):
         if len(side) > 1:
             sums, slack = numbers[side].cumsum(axis=0), digits[side].cumsum() / 2
-            yield "sum", sums[1:], slack[1:]
+            yield sums[1:], slack[1:], "sum"
             if at in (0, len(numbers) - 1):
-                yield "mean", sums[-1:] / len(side), slack[-1:] / len(side)
+                yield sums[-1:] / len(side), slack[-1:] / len(side), "mean"
     own, before = numbers[at], numbers[at - 1]
     low, high = _USUAL_RECOVERY
     if at and low < statistics.median(own) < high and before.sum() > 0:
         factor = own.sum() / before.sum()
         if abs(factor - 1) > _ALIKE:
-            yield "recovery", factor * before[None], np.array([0.75 * factor * digits[at - 1]])
+            yield factor * before[None], np.array([0.75 * factor * digits[at - 1]]), "recovery"
