@@ -15,6 +15,7 @@ from mlv.rounding import significant
 from schemas.columns import SOURCE_KEY
 from schemas.settings import Settings
 from schemas.settings.reading import ReadingSettings
+from schemas.settings.service import ServiceSettings
 from schemas.star import MATRIX_KIND
 from schemas.table import ROW_UNIT, Table
 
@@ -98,7 +99,8 @@ class Case:
     @property
     def settings(self) -> Settings:
         """The release's settings, as far as calculations ask for them."""
-        known = Settings.model_fields.keys() - ReadingSettings.model_fields.keys()
+        unused = ReadingSettings.model_fields.keys() | ServiceSettings.model_fields.keys()
+        known = Settings.model_fields.keys() - unused
         given = {key: v for key, v in self.release.manifest.settings.items() if key in known}
         try:
             return Settings.model_validate_json(json.dumps(given))

@@ -186,7 +186,9 @@ class Source(Section):
 
     @field_validator("encoding")
     @classmethod
-    def _is_an_encoding(cls, encoding: str) -> str:
+    def _is_an_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
         try:
             "a".encode(encoding)
         except (LookupError, ValueError) as error:

@@ -181,8 +181,8 @@ class Mirror(Section):
 
     @field_validator("endpoint")
     @classmethod
-    def _is_address(cls, endpoint: str) -> str:
-        if not re.fullmatch(r"https?://[^\s@?#]+", endpoint):
+    def _is_address(cls, endpoint: str | None) -> str | None:
+        if endpoint is not None and not re.fullmatch(r"https?://[^\s@?#]+", endpoint):
             raise ValueError("give an address such as https://s3.example.org, without credentials.")
         return endpoint
 

@@ -145,3 +145,14 @@ def test_a_run_stands_while_the_server_is_down_and_the_next_catches_up(
     assert "is up to date" in mlv("run", whole_study, "--no-report").text
     assert len(list_releases(whole_study)) == 2
     assert mlv("verify", whole_study, "--mirror").code == 0
+
+
+@pytest.mark.slow
+def test_a_release_with_its_report_is_mirrored_and_explained(whole_study, tmp_path, mlv):
+    add_settings(whole_study, 'mirror.to = "../copy"\nschedule.cron = "@daily"\n[notify]')
+    submit(whole_study, 2)
+    ran = mlv("run", whole_study, "--no-notify")
+    assert ran.code == 0, ran.text
+    assert (whole_study.parent / "copy/latest/report.pdf").is_file()
+    assert problems(whole_study) == []
+    assert mlv("explain", whole_study, "MDL_results", "PFOA").code == 0
