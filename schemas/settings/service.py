@@ -43,7 +43,9 @@ def _beyond_dagster(fields: list[str]) -> str | None:
     for place, (field, last) in enumerate(zip(fields, _LAST_VALUES, strict=True)):
         terms = field.upper().split(",")
         if place == 4 and all(re.fullmatch(rf"{_VALUE}#\d", term) for term in terms):
-            continue
+            if fields[2] == "*":
+                continue
+            return field  # Beside a day of the month, Dagster may never find a date.
         for term in terms:
             found = _TERM.fullmatch(term)
             if not found and (place, term) != (2, "L"):
@@ -89,7 +91,7 @@ class Schedule(Section):
                 f"Dagster cannot run {written!r} as it is meant, because of `{part}`. Use numbers, "
                 "names, lists, ranges of two values or more, and steps. The day may also be L "
                 "for the last of the month. The weekday may be 5#2 for the second Friday, but "
-                "not in a list with plain weekdays."
+                "only if the day is *, and not in a list with plain weekdays."
             )
         return " ".join(fields)
 

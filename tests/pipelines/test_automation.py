@@ -203,6 +203,7 @@ def test_an_unattended_run_waits_for_a_copy_that_began_after_its_request(tmp_pat
         ('cron = "0 6 * * 5L"', "because of `5L`"),
         ('cron = "0 6 LW * *"', "because of `LW`"),
         ('cron = "0 6 * * 1,5#2"', "because of `1,5#2`"),
+        ('cron = "0 6 1 * 5#2"', "because of `5#2`"),
         ('cron = "0 6-6 * * *"', "because of `6-6`"),
         ('cron = "@daily"\ntimezone = "Berlin"', "nearest is 'Europe/Berlin'"),
         ('timezone = "UTC"', "`cron` is required"),
