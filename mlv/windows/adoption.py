@@ -90,7 +90,8 @@ def with_review(finals: pl.DataFrame, detection_limits: pl.DataFrame, tier: int)
         pl.when(is_computed).then(
             pl.format("it rests on a gross recovery of {}%", shown("gross_recovery_pct", 3))
         ),
-        pl.when(is_computed, _IS_RECOVERY, pl.col("n_non_detects") > 0).then(
+        # Those results would have lowered the lower limit, so setting that one settles it.
+        pl.when(is_computed, own_lower, _IS_RECOVERY, pl.col("n_non_detects") > 0).then(
             pl.format("it leaves out {} spiked result(s) that were not detected", "n_non_detects")
         ),
         pl.when(is_computed).then(too_few_labs(labs_needed(tier))),

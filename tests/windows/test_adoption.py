@@ -61,6 +61,9 @@ def test_a_window_that_leaves_out_non_detects_needs_review(test, n_detected):
     assert reasons(Study(sound), test) is None
     expected = f"it leaves out {4 - n_detected} spiked result(s) that were not detected"
     assert reasons(Study(sound, missed), test) == expected
+    for limit, remains in (({"lower": 55}, None), ({"upper": 150}, expected)):
+        override = [{"test": test, "reason": "Agreed", **limit}]
+        assert reasons(Study(sound, missed, override=override), test) == remains
 
 
 def test_a_borrowed_window_needs_review_for_the_non_detects_of_its_medium():
