@@ -16,7 +16,7 @@ def show_warnings(result: dg.ExecuteInProcessResult) -> None:
         if "mirror_fault" in made.metadata:
             say(f"Warning: {made.metadata['mirror_fault'].value}", "bold yellow")
         if "mirror" in made.metadata:
-            say(f"The mirror {made.metadata['mirror'].value} is up to date.")
+            say(f"Every release has been copied to the mirror {made.metadata['mirror'].value}.")
     if stale:
         selection = ",".join(f"+{name}" for name in stale)
         say(f"To refresh those tables first, run again with --select {selection}", "bold yellow")

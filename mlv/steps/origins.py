@@ -19,7 +19,8 @@ def take_snapshot(study: Study) -> Snapshot:
     def keys(values: dict[str, object]) -> dict[str, object]:
         return {f"`{key}` in {SETTINGS_FILE}": value for key, value in values.items()}
 
-    common = {SOFTWARE: code_fingerprint(), "the method's catalogue": study.catalogue.fingerprint}
+    method = {"the method's catalogue or method.toml": study.catalogue.fingerprint}
+    common = {SOFTWARE: code_fingerprint(), **method}
     for_reading = ReadingSettings.referenced_files(settings)
     files = study.referenced_files
     parts = {

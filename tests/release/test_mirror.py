@@ -142,7 +142,7 @@ def test_a_run_stands_while_the_server_is_down_and_the_next_catches_up(
 
     settings.write_text(before.read_text() + bucket.settings)
     assert mlv("verify", whole_study, "--mirror").code == 1
-    assert "is up to date" in mlv("run", whole_study, "--no-report").text
+    assert "Every release has been copied" in mlv("run", whole_study, "--no-report").text
     assert len(list_releases(whole_study)) == 2
     assert mlv("verify", whole_study, "--mirror").code == 0
 
