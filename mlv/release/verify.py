@@ -22,6 +22,7 @@ from mlv.release.store import (
 _LITTER = (
     *(".ds_store", "._*", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory"),
     *("~$*", ".~lock.*#", ".*.sw[a-p]", ".#*", ".nfs[0-9a-f]*", ".fuse_hidden*", ".smbdelete*"),
+    *("~wr*.tmp", "lu*.tmp"),
 )
 _SCHEMA = dict.fromkeys(["release", "file", "problem", "detail"], pl.String)
 

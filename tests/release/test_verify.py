@@ -31,6 +31,7 @@ def test_lock_files_are_passed_over_and_a_saved_copy_is_not(study):
     locks = (
         "~$results.xlsx",
         "~$report.docx",
+        "~WRL0001.tmp",
         ".~lock.results.xlsx#",
         "._README.txt",
         ".a.txt.swp",
