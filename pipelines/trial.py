@@ -8,8 +8,10 @@ import polars as pl
 from assets.graph import INPUT_TABLES, STEPS
 from mlv.diff.movement import Movement, has_outcomes, movement
 from mlv.diff.releases import changed_findings, findings_of
+from mlv.findings import gather
 from mlv.release import Release, open_release
 from mlv.release.publish import current_release
+from mlv.steps.all_findings import no_result_counts
 from mlv.steps.step import steps_up_to
 from mlv.study import Study
 from mlv.study.trial import Changes, trial_of
@@ -42,6 +44,7 @@ def try_changes(folder: Path | str, changes: Changes) -> Tried:
         with open_warehouse(trial) as warehouse:
             moved = movement(release, wanted, warehouse.read)
             old, new = (read(LABORATORIES)["n_excluded"] for read in (release.read, warehouse.read))
-            found = changed_findings(findings_of(release), warehouse.findings(*made))
+            raised = gather([no_result_counts(warehouse), warehouse.findings(*made)])
+            found = changed_findings(findings_of(release), raised)
     warnings = found.filter(pl.col("severity") != "info", change="added")
     return Tried(release, is_current, moved, int(new.sum()) - int(old.sum()), warnings)

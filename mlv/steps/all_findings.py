@@ -30,7 +30,7 @@ class AllFindings:
         return fingerprint(study.settings.simulated)
 
     def make(self, study: Study, warehouse: Warehouse, made_from: str, *, reuse: bool) -> None:
-        found = [_no_result_counts(warehouse), warehouse.findings(*self.dependencies)]
+        found = [no_result_counts(warehouse), warehouse.findings(*self.dependencies)]
         if study.settings.simulated:
             found.append(finding("info", "simulated", "This study's data is simulated."))
         gravest_first = pl.col("severity").cast(pl.Enum(SEVERITIES))
@@ -42,7 +42,7 @@ class AllFindings:
         warehouse.write(FINDINGS, frame, FINDINGS.empty(), made_from)
 
 
-def _no_result_counts(warehouse: Warehouse) -> pl.DataFrame:
+def no_result_counts(warehouse: Warehouse) -> pl.DataFrame:
     """Says that no statistic has a result to use. In a study of calibrations, that is a note."""
     query = (
         f"SELECT 1 FROM {MEASUREMENTS.name} WHERE list_contains(?, status) "

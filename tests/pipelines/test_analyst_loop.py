@@ -180,3 +180,8 @@ def test_a_new_file_of_the_same_results_moves_no_verdict(whole_study):
     (whole_study / RESULTS).rename(whole_study / "exports/A/renamed.csv")
     moved = try_changes(whole_study, Changes([], {})).moved
     assert str(moved) == "No limit or verdict moved."
+
+
+@pytest.mark.slow
+def test_a_trial_that_leaves_no_result_says_so(whole_study, mlv):
+    assert "no_result_counts" in mlv("try", whole_study, "--exclude", "analyte=PFOA").text
