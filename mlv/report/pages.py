@@ -4,7 +4,13 @@ from functools import cache
 
 import jinja2
 
+from mlv.report.text import visible
 from mlv.report.typesetting import TEMPLATES
+
+
+def _without_controls(value: object) -> object:
+    """Spells out control characters. Scripts and other markup are of a subclass, and stay."""
+    return visible(value) if type(value) is str else value
 
 
 @cache
@@ -12,6 +18,7 @@ def _templates() -> jinja2.Environment:
     return jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
+        finalize=_without_controls,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

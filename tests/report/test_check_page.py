@@ -27,3 +27,12 @@ def test_rules_are_given_in_words_and_columns_without_backticks(tmp_path):
         assert "opr_recovery" not in text
     assert standard.rules["method_blank"].says in html.unescape(actions)
     assert "<code>collected</code>" in page and "`" not in page
+
+
+def test_control_characters_in_a_labs_text_are_spelt_out(tmp_path):
+    (tmp_path / "batch.csv").write_text(BATCH.replace("B1", "B\x1b[7m1").replace("F-1", "F\x07"))
+    standard, settings = open_standard("epa-1633"), mlv.Settings(name="A", method="epa-1633")
+    checked = check_batches(mlv.read_input(tmp_path, settings), standard, settings)
+    page = write_check_page(tmp_path / "p.html", checked, standard, settings, "\x1b").read_text()
+    assert r"B\x1b[7m1" in page
+    assert not {"\x1b", "\x07"} & set(page)
