@@ -9,6 +9,7 @@ from mlv.diff.causes import changed_causes, changed_source_rows, changed_status_
 from mlv.diff.rows import NEW, Compared, as_text, compare, label
 from mlv.release import Release
 from mlv.release.tables import damage_explained, release_tables
+from mlv.units import power_between
 from schemas.columns import SOURCE_KEY
 from schemas.findings import FINDINGS
 from schemas.inputs import SOURCE_COLUMNS, SOURCE_FILES
@@ -26,7 +27,12 @@ LIMITS = {
 _EVIDENCE = ("Window_evidence", "Simultaneous_failure", "Outlier_flags", "Lab_scores")
 VERDICTS = ("verdict", "outcome")
 # Libraries and processors differ in a number's last digits: by up to 1e-10% between two versions.
-IS_ROUNDING = (pl.col("change_pct").abs() < 1e-7).fill_null(False)
+_ROUNDING_PCT = 1e-7
+IS_ROUNDING = (pl.col("change_pct").abs() < _ROUNDING_PCT).fill_null(False)
+# A value that came, went or left zero has no size and is listed first. One only converted is last.
+_SIZE = pl.coalesce(
+    pl.col("change_pct").abs(), pl.when(pl.col("unit").str.contains(", then ")).then(0.0)
+)
 _NOT_RESULTS = {t.name for t in (SOURCE_FILES, SOURCE_COLUMNS, FINDINGS, ANALYTES, MATRICES)}
 _INPUT_COLUMNS = {*SOURCE_KEY, "lab", "status", "reason"}
 
@@ -84,9 +90,7 @@ def _diff(old: Release, new: Release) -> ReleaseDiff:
         source_rows=changed_source_rows(old, new, inputs),
         status_counts=changed_status_counts(old, new, inputs),
         layout=_layout(before, after),
-        values=values.sort(
-            pl.col("change_pct").abs(), descending=True, nulls_last=False, maintain_order=True
-        ),
+        values=values.sort(_SIZE, descending=True, nulls_last=False, maintain_order=True),
         texts=texts,
         rows=rows,
         findings=changed_findings(*(findings_of(release) for release in (old, new))),
@@ -164,16 +168,33 @@ def _moved_cells(table: Table, key: list[str], compared: Compared) -> Iterator[p
             unit_before = pl.col("unit") if "unit" in moved.columns else pl.lit(None, pl.String)
             unit = pl.col("unit" + NEW) if "unit" in compared.columns else unit_before
         same_unit = (unit == unit_before).fill_null(True)
+        change = pl.when(old != 0).then(
+            100 * (new * _scale(moved, unit, unit_before) - old) / old.abs()
+        )
         yield moved.select(
             **place,
             kind=_kind(table.name, key, name),
             old=old,
             new=new,
-            change_pct=pl.when(same_unit, old != 0).then(100 * (new - old) / old.abs()),
+            change_pct=pl.when(same_unit | (change.abs() >= _ROUNDING_PCT)).then(change),
             unit=pl.when(same_unit)
             .then(pl.coalesce(unit, unit_before))
             .otherwise(pl.format("{}, then {}", unit_before, unit)),
         )
+
+
+def _scale(rows: pl.DataFrame, unit: pl.Expr, unit_before: pl.Expr) -> pl.Series:
+    """The factor that puts each row's new value in its old unit, or null if none does."""
+    pairs = rows.with_columns(_now=unit, _before=unit_before).select("_now", "_before")
+
+    def factor(now: str | None, before: str | None) -> float | None:
+        power = 0 if None in (now, before) or now == before else power_between(now, before)
+        return None if power is None else 10.0**power
+
+    known = pairs.unique()
+    factors = pl.Series("factor", [factor(*pair) for pair in known.rows()], pl.Float64)
+    known = known.with_columns(factors)
+    return pairs.join(known, pairs.columns, nulls_equal=True, maintain_order="left")["factor"]
 
 
 def _kind(table: str, key: list[str], column: str) -> pl.Expr:

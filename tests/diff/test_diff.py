@@ -76,6 +76,11 @@ def test_a_change_of_unit_is_no_change_in_percent(diff):
     assert found.values.select("change_pct", "unit").rows() == [(None, "ng/L, then ug/L")]
 
 
+def test_a_real_move_is_found_beside_a_change_of_unit(diff):
+    found = diff(mdls(PFOA=2000.0, PFOS=400.0), mdls("ug/L", PFOA=2.0, PFOS=0.1))
+    assert found.values.select("analyte", "change_pct").rows() == [("PFOS", -75), ("PFOA", None)]
+
+
 def test_windows_pair_without_a_matrix_and_the_final_one_is_the_limit(diff):
     def window(upper):
         row = {"test": "ICAL", "metric": "rsd", "analyte": "PFOA", "upper": upper}
