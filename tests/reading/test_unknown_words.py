@@ -189,3 +189,47 @@ def test_names_are_settled_by_a_mapping_or_a_catalogue(read):
         found = read(files, toml)
         assert "analyte_names_differ" not in codes(found)
         assert len(set(values(found, "analyte"))) == n_names
+
+
+@pytest.mark.parametrize(
+    ("heading", "is_warned"), [("level", True), ("Stufe", True), ("day", False)]
+)
+def test_numbers_that_stand_for_the_materials_of_replicates(read, heading, is_warned):
+    low, high = ([5, 6, 7], [52, 49, 55]) if is_warned else ([50, 53, 48], [52, 49, 55])
+    rows = [f"REPLICATE,Tin,{x},mg/L,{n}\n" for n, xs in ((1, low), (2, high)) for x in xs]
+    found = read({"A/a.csv": f"sample_type,analyte,result,unit,{heading}\n" + "".join(rows)})
+    assert codes(found, "warning") == (["column_not_read"] if is_warned else [])
+    if is_warned:
+        assert f'columns.material = "{heading}"' in only(found, "column_not_read")["remedy"]
+
+
+@pytest.mark.parametrize("time", ["9h{}", "9 h {}", "9:{}"])
+def test_times_of_day_under_any_heading(read, time):
+    rows = [f"OPR,Tin,{39 + n},40,mg/L,2026-02-17,{time.format(10 + n)}\n" for n in range(4)]
+    head = "sample_type,analyte,result,spike,unit,analyzed,Klokke\n"
+    found = read({"A/a.csv": head + "".join(rows)})
+    assert 'columns.analyzed_time = "Klokke"' in only(found, "column_not_read")["remedy"]
+
+
+@pytest.mark.parametrize(("heading", "is_warned"), [("Injection", False), ("Kanal", True)])
+def test_standards_injected_twice_are_one_series(read, heading, is_warned):
+    rows = [f"C1,Tin,{x},mg/L,{100 * x + n},{n}\n" for x in (1, 2, 5, 10, 20) for n in (1, 2)]
+    head = f"calibration,analyte,concentration,unit,response,{heading}\n"
+    assert ("column_not_read" in codes(read({"A/a.csv": head + "".join(rows)}))) == is_warned
+
+
+@pytest.mark.parametrize("heading", ["Approved By", "Client", "Container"])
+def test_paperwork_beside_columns_of_analytes(read, heading):
+    head = f"sample_id,sample_type,Arsenic (mg/kg),Zinc (mg/kg),{heading}\n"
+    found = read({"A/a.csv": head + "S1,FIELD,1.5,30,North\nS2,FIELD,2.5,41,South\n"})
+    assert values(found, "analyte", "result") == [
+        *(("Arsenic", 1.5), ("Zinc", 30)),
+        *(("Arsenic", 2.5), ("Zinc", 41)),
+    ]
+    assert codes(found, "warning") == []
+
+
+def test_a_column_that_may_name_the_analytes_is_no_paperwork(read):
+    head = "sample_id,sample_type,Gehalt (mg/kg),Abweichung (mg/kg),Ordered test\n"
+    found = read({"A/a.csv": head + "S1,FIELD,1.5,0.2,Arsenic\nS1,FIELD,30,4,Zinc\n"})
+    assert codes(found, "error") == ["unknown_layout"]

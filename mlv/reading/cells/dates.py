@@ -72,7 +72,7 @@ def parse_time(cell: str) -> timedelta:
     """Reads a time of day: `14:30`, `2:30 PM`, `1430`, or a spreadsheet's fraction of a day."""
     if re.fullmatch(r"0?\.\d+", cell):
         return timedelta(seconds=round(float(cell) * 86400))
-    text = re.sub(r"^(\d\d?)[h.]?(\d\d)$", r"\1:\2", cell)
+    text = re.sub(r"^(\d\d?)(?: ?[hH] ?|\.)?(\d\d)$", r"\1:\2", cell)
     clock = _TIME.search(f" {text}")
     if not clock or int(clock[1]) > 23 or int(clock[2]) > 59 or int(clock[3] or 0) > 59:
         raise CellError(

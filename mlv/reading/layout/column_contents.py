@@ -57,6 +57,8 @@ _NO_NAME = re.compile(
     r"|attr(ibute)?|info|data|text|label|code|id|ref|group|[a-z]{1,2}|[b-df-hj-np-tv-xz]+"
 )
 _CLOCK_DIGITS = re.compile(r"([01]\d|2[0-3])[0-5]\d")
+_CLOCK_SIGN = re.compile(r"\d ?[:h] ?\d", re.IGNORECASE)
+_OF_ANALYTES = r"analyte|compound|component|constituent|param|test|determin|substance|element"
 _SHORT_MARK = re.compile(r"U[JBQHD*]{0,2}|[JBQHD]{1,2}U|N\.?[DN]\.?|LT", re.IGNORECASE)
 
 
@@ -85,6 +87,13 @@ def heading_words(heading: str) -> str:
     """Writes `LabResult_Flag` as `lab result flag`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
     return " ".join(re.findall(r"[^\W\d_]+|[<%]", spaced.lower()))
+
+
+def is_paperwork(heading: str) -> bool:
+    """Tells whether a heading speaks of people, places or handling, and not of analytes."""
+    words = heading_words(heading)
+    is_other = re.search(f"{_WHO_OR_WHERE}|{_HOUSEKEEPING}", words)
+    return bool(is_other) and not re.search(_OF_ANALYTES, words)
 
 
 @dataclass(frozen=True)
@@ -187,7 +196,7 @@ class Unread:
         if self._is_plain_numbers and not named:
             return False
         return not self.holds_dates and self.mostly(
-            lambda cell: (named or ":" in cell) and _parses(parse_time, cell)
+            lambda cell: (named or bool(_CLOCK_SIGN.search(cell))) and _parses(parse_time, cell)
         )
 
     @property

@@ -105,6 +105,8 @@ def doubt_groups(column: Unread, evidence: Evidence) -> Doubt | None:
     if column.is_numeric and not column.all_are(str.isdecimal):
         return None
     if kind == "calibration_points":
+        if column.is_numeric and column.says(r"\binj"):
+            return None  # Each standard was injected again, which makes no other curve.
         is_whole = pl.col("concentration").n_unique().over(*_STANDARD[:3], "_cell") > 2
         if share(rows, is_whole & (CELL.n_unique().over(_STANDARD) > 1)) > 0.5:
             name = "peak" if column.says("peak|isomer|ion|trans") else "instrument"
@@ -118,10 +120,13 @@ def doubt_groups(column: Unread, evidence: Evidence) -> Doubt | None:
             _likeliest(column, evidence, "lab"),
             "labels that separate samples which are otherwise the same",
         )
-    if column.is_numeric or column.holds_dates:
+    if column.holds_dates:
         return None
+    is_replicate = pl.col("sample_type") == "REPLICATE"
+    # A run's number may well follow the spike, but among replicates it stands for the material.
+    is_unspiked = is_replicate & pl.col("spike").is_null()
     groups = (
-        rows.filter(IS_SPIKED | (pl.col("sample_type") == "REPLICATE"))
+        rows.filter(is_unspiked if column.is_numeric else IS_SPIKED | is_replicate)
         .group_by(*POOLED, "_cell")
         .agg(
             low=pl.coalesce("spike", "result").min(),
@@ -136,9 +141,10 @@ def doubt_groups(column: Unread, evidence: Evidence) -> Doubt | None:
         > 0.5
     ):
         usual = "spike_level" if rows["spike"].count() else "material"
-        return Doubt(
-            _likeliest(column, evidence, usual), "labels that separate high results from low ones"
-        )
+        name = _likeliest(column, evidence, usual)
+        # Replicates are pooled by material, even where the heading speaks of a level.
+        field = usual if name == "spike_level" else name
+        return Doubt(field, "labels that separate high results from low ones")
     return None
 
 

@@ -11,6 +11,7 @@ from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.problems import check_shape
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
 from mlv.reading.layout.block import Block
+from mlv.reading.layout.column_contents import is_paperwork
 from mlv.reading.layout.headings import Match, match_headings, split_unit
 from mlv.reading.layout.lab_figures import is_certain, statistic
 from mlv.reading.layout.other_measures import other_measures
@@ -71,6 +72,7 @@ def analyte_positions(
         and sample[f"c{index}"].drop_nulls().len()
         and not _NOT_ANALYTES.fullmatch(squash(headings[index]))
         and not _COUNTS.fullmatch(squash(headings[index]))
+        and not is_paperwork(headings[index])
     ]
     return numeric if numeric and len(numeric) + len(others) > 1 and not words else []
 
