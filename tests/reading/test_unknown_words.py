@@ -1,5 +1,7 @@
 """Words and codes in no list are judged by where they stand. All data is made up."""
 
+from datetime import datetime
+
 import pytest
 
 from tests.reading.helpers import EPA, codes, only, source, values
@@ -233,3 +235,24 @@ def test_a_column_that_may_name_the_analytes_is_no_paperwork(read):
     head = "sample_id,sample_type,Gehalt (mg/kg),Abweichung (mg/kg),Ordered test\n"
     found = read({"A/a.csv": head + "S1,FIELD,1.5,0.2,Arsenic\nS1,FIELD,30,4,Zinc\n"})
     assert codes(found, "error") == ["unknown_layout"]
+
+
+@pytest.mark.parametrize("time", ["9:10", "9h10"])
+def test_a_time_of_day_beside_columns_of_analytes(read, time):
+    head = "Sample ID,Sample Type,Analysis Date,Analysis Time,Arsenic (mg/kg),Zinc (mg/kg)\n"
+    found = read({"A/a.csv": head + f"S1,FIELD,2026-02-17,{time},1.5,30.2\n"})
+    moment = datetime(2026, 2, 17, 9, 10)
+    assert values(found, "analyte", "analyzed") == [("Arsenic", moment), ("Zinc", moment)]
+
+
+def test_the_draft_keeps_every_analyte_beside_a_column_of_unknown_words(read):
+    head = "sample_id,sample_type,Arsenic (mg/kg),Zinc (mg/kg),Farbe\n"
+    rows = "S1,FIELD,1.5,30,braun\nS2,FIELD,2.5,41,braun\nS3,FIELD,1.1,57,grau\n"
+    draft = only(read({"A/a.csv": head + rows}), "unknown_layout")["remedy"]
+    assert 'analyte_columns = ["Arsenic (mg/kg)", "Zinc (mg/kg)"]' in draft
+    assert 'Or does "Farbe" name the analyte?' in draft
+
+
+def test_a_unit_in_full_width_brackets(read):
+    found = read({"A/a.csv": "sample_type,analyte,result \uff08mg/L\uff09\nFIELD,Tin,3\n"})
+    assert values(found, "result", "unit") == [(3, "mg/L")]

@@ -89,6 +89,12 @@ def heading_words(heading: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|[<%]", spaced.lower()))
 
 
+def is_moment(cell: str) -> bool:
+    """Tells whether a cell that is not a plain number is a date or a time of day."""
+    readers = (parse_time, *(partial(parse_date, order=order) for order in ("mdy", "dmy")))
+    return not is_result(cell) and any(_parses(read, cell) for read in readers)
+
+
 def is_paperwork(heading: str) -> bool:
     """Tells whether a heading speaks of people, places or handling, and not of analytes."""
     words = heading_words(heading)

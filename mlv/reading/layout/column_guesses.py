@@ -60,7 +60,8 @@ def _complete(table: Table, chosen: dict[str, int], guess: Guess) -> None:
     has_names = guess.keys.get("header_row") != 0
     # Under one heading for each analyte, no sample has two rows.
     are_samples = all(len(set(table.columns[i])) == len(table.columns[i]) for i in words[:1])
-    is_wide = has_names and are_samples and (len(numbers) > 1 or not words)
+    is_by_units = not are_samples and _has_units_and_single_rows(table, numbers)
+    is_wide = has_names and (are_samples or is_by_units) and (len(numbers) > 1 or not words)
     lacks_both = {"analyte", "result"} <= {*lacking}
     run = _replicate_run(table, numbers, chosen) if has_names and "result" in lacking else []
     if run and (words or "analyte" not in lacking):
@@ -72,6 +73,9 @@ def _complete(table: Table, chosen: dict[str, int], guess: Guess) -> None:
         guess.keys["analyte_columns"] = names
         if doubtful := doubtful_analytes(names, table.context.catalogue):
             guess.comments["analyte_columns"] = f"{UNSURE} Is {quoted(doubtful[0])} an analyte?"
+        elif is_by_units:
+            other = quoted(table.headings[words[0]])
+            guess.comments["analyte_columns"] = f"{UNSURE} Or does {other} name the analyte?"
         elif not all(split_unit(n)[1] or table.context.catalogue.resolve(n) for n in names):
             guess.comments["analyte_columns"] = f"{UNSURE} Is each of these an analyte?"
         if words and "sample_id" not in {*table.given, *chosen}:
@@ -113,6 +117,13 @@ def _replicate_run(table: Table, numbers: Sequence[int], chosen: dict[str, int])
     if len(numbers) < 3 or are_named or "analyte" in {*table.given, *chosen}:
         return []
     return numbers if likeness.row_tightness([table.aligned[i] for i in numbers]) > 4 else []
+
+
+def _has_units_and_single_rows(table: Table, numbers: Sequence[int]) -> bool:
+    """Tells whether each column of numbers has a unit in its heading, and each sample one row."""
+    index = table.match.positions.get("sample_id")
+    is_single = index is not None and len({*table.columns[index]}) == len(table.columns[index])
+    return is_single and all(split_unit(table.headings[i])[1] for i in numbers)
 
 
 def _guess_replicates(

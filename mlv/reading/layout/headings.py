@@ -83,7 +83,7 @@ _ALIASES = {
 }
 # Words so general that they count only where no other heading offers itself.
 _WEAK = {"sample", "samplename", "type", "value", "found", "q", "n", "sd", "chemical", "flag"}
-_BRACKETED = re.compile(r"(.+?)(?: ?[(\[]([^()\[\]]+)[)\]]|(?:, ?| in | |_)(\S+/\S+))")
+_BRACKETED = re.compile(r"(.+?)(?: ?[(\[\uff08]([^()\[\]]+)[)\]\uff09]|(?:, ?| in | |_)(\S+/\S+))")
 _PER_MINUTE = {"min", "mins", "minutes"}
 
 

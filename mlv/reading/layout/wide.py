@@ -11,7 +11,7 @@ from mlv.reading.cells.numbers import is_result
 from mlv.reading.files.problems import check_shape
 from mlv.reading.files.sheet import TOP_ROWS, Sheet, squash, tidy
 from mlv.reading.layout.block import Block
-from mlv.reading.layout.column_contents import is_paperwork
+from mlv.reading.layout.column_contents import is_moment, is_paperwork
 from mlv.reading.layout.headings import Match, match_headings, split_unit
 from mlv.reading.layout.lab_figures import is_certain, statistic
 from mlv.reading.layout.other_measures import other_measures
@@ -73,6 +73,7 @@ def analyte_positions(
         and not _NOT_ANALYTES.fullmatch(squash(headings[index]))
         and not _COUNTS.fullmatch(squash(headings[index]))
         and not is_paperwork(headings[index])
+        and not _holds_moments(sample[f"c{index}"])
     ]
     return numeric if numeric and len(numeric) + len(others) > 1 and not words else []
 
@@ -104,6 +105,11 @@ def _holds_signs(cells: pl.Series) -> bool:
     """Tells whether a column has only the `<` or `U` that belongs to a number beside it."""
     filled = {cell for cell in map(tidy, cells) if not is_missing(cell)}
     return bool(filled) and filled <= {"<", "<=", "≤", "=", "U", "J", "UJ"}
+
+
+def _holds_moments(cells: pl.Series) -> bool:
+    filled = [cell for cell in map(tidy, cells) if not is_missing(cell)]
+    return 2 * sum(map(is_moment, filled)) > len(filled)
 
 
 def holds_results(cells: pl.Series) -> bool:
