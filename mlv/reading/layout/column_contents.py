@@ -91,8 +91,8 @@ def heading_words(heading: str) -> str:
 
 def is_moment(cell: str) -> bool:
     """Tells whether a cell that is not a plain number is a date or a time of day."""
-    readers = (parse_time, *(partial(parse_date, order=order) for order in ("mdy", "dmy")))
-    return not is_result(cell) and any(_parses(read, cell) for read in readers)
+    as_date = (_parses(partial(parse_date, order=order), cell) for order in ("mdy", "dmy"))
+    return not is_result(cell) and (_parses(parse_time, cell) or any(as_date))
 
 
 def is_paperwork(heading: str) -> bool:
